@@ -1,0 +1,23 @@
+"""The `wattbook` command: gathers the subcommands and turns errors into one line and an exit code."""
+
+import sys
+
+import typer
+
+from wattbook.protocol.errors import InputError, WattbookError
+
+app = typer.Typer(
+    help="Wattbook: an open exchange for local electricity markets.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,  # importing rich would double the time that --help takes
+)
+
+
+def main() -> None:
+    try:
+        app(prog_name="wattbook")
+    except WattbookError as error:
+        print(f"wattbook: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

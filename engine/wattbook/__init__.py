@@ -1,0 +1,1 @@
+"""Wattbook: an open exchange for local electricity markets."""

@@ -1,0 +1,1 @@
+"""The durable log of everything the market was told, and its snapshots."""

@@ -1,0 +1,1 @@
+"""Order books and the market state machine."""

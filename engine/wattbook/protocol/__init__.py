@@ -1,0 +1,1 @@
+"""Messages, units, periods, topics and settings: what every other part agrees on."""

@@ -1,0 +1,149 @@
+"""What passes between the market and the batch auction: the accumulated book in, the outcome back.
+
+Quantities and prices are in the market's unit, except in fields named `mw`. An outcome is journaled, so
+a field added to it needs a default.
+"""
+
+from typing import Literal
+
+from msgspec import Struct, field
+
+from wattbook.protocol.commands import Option, Side
+from wattbook.protocol.periods import Period
+from wattbook.protocol.resources import Resource
+
+
+class BookOrder(Struct, frozen=True, gc=False):
+    """An ordinary, divisible order. Its id is unique for its participant."""
+
+    id: str
+    participant: str
+    side: Side
+    period: Period
+    price: float
+    quantity: float
+    bus: str | None = None
+
+
+class FlexibleOrder(Struct, frozen=True, gc=False):
+    id: str
+    participant: str
+    side: Side
+    options: tuple[Option, ...]
+    bus: str | None = None
+
+
+class Position(Struct, frozen=True, gc=False):
+    """Net energy that earlier trades and awards feed in at a bus (negative: draw from it)."""
+
+    period: Period
+    bus: str
+    quantity: float
+
+
+class Dispatch(Struct, frozen=True, gc=False):
+    """A resource's whole output in a period, firm part included. Charging and export are negative."""
+
+    name: str
+    period: Period
+    mw: float
+    bus: str | None = None
+    on: bool | None = None
+    """For a turbine that can be switched off."""
+    charge_mwh: float | None = None
+    """For storage: its state of charge at the end of the period."""
+
+
+class AuctionBook(Struct, frozen=True, kw_only=True):
+    """Everything a market brings to one auction. Orders are in time priority, periods in delivery order."""
+
+    periods: tuple[Period, ...]
+    orders: tuple[BookOrder, ...] = ()
+    flexible: tuple[FlexibleOrder, ...] = ()
+    resources: tuple[Resource, ...] = ()
+    positions: tuple[Position, ...] = ()
+    """Firm results of orders. Empty without a network."""
+    schedules: tuple[Dispatch, ...] = ()
+    """Firm results of resources, withdrawn ones included: the latest dispatch for each name and period."""
+    earlier: tuple[Dispatch, ...] = ()
+    """Each resource's last dispatch before the first period: whether it is on, and its charge."""
+    served: tuple[Period, ...] = ()
+    """Periods whose fixed loads an earlier auction has already served and charged."""
+    seed: int = 0
+
+
+class Price(Struct, frozen=True, gc=False):
+    """Without a network `bus` and the parts are null, and so is `price` where nothing trades."""
+
+    period: Period
+    bus: str | None
+    price: float | None
+    energy: float | None = None
+    congestion: float | None = None
+    losses: float | None = None
+    voltage: float | None = None
+
+
+class Award(Struct, frozen=True, gc=False):
+    id: str
+    participant: str
+    period: Period
+    quantity: float
+    price: float
+    option: str | None
+    side: Side
+    bus: str | None = None
+
+
+class Delivery(Struct, frozen=True, gc=False):
+    """Energy that this auction newly takes from a resource or (negative) gives to one or to a fixed load."""
+
+    kind: Literal["resource", "load"]
+    name: str
+    participant: str
+    period: Period
+    bus: str | None
+    quantity: float
+    price: float
+
+
+class Flow(Struct, frozen=True, gc=False):
+    """Positive from `from` to `to`. `limit_mw` is the limit in the direction of the flow."""
+
+    period: Period
+    from_bus: str = field(name="from")
+    to_bus: str = field(name="to")
+    mw: float
+    limit_mw: float | None = None
+    congested: bool = False
+
+
+class Volume(Struct, frozen=True, gc=False):
+    period: Period
+    quantity: float
+
+
+class Premium(Struct, frozen=True, kw_only=True):
+    """`shares` and `levies` are by participant, and each sums to `amount` where anyone earns a share."""
+
+    baseline_welfare: float = 0.0
+    amount: float = 0.0
+    shares: dict[str, float] = {}
+    levies: dict[str, float] = {}
+
+
+class Outcome(Struct, frozen=True, kw_only=True):
+    status: Literal["optimal", "feasible"] = "optimal"
+    gap: float = 0.0
+    welfare: float = 0.0
+    prices: tuple[Price, ...] = ()
+    volumes: tuple[Volume, ...] = ()
+    awards: tuple[Award, ...] = ()
+    dispatch: tuple[Dispatch, ...] = ()
+    deliveries: tuple[Delivery, ...] = ()
+    flows: tuple[Flow, ...] = ()
+    premium: Premium = field(default_factory=Premium)
+    congestion_rent: float = 0.0
+    """What buyers pay beyond what sellers receive, the surplus on losses included."""
+    make_whole: dict[str, float] = {}
+    """By participant: what its resources' costs exceed their revenue by."""

@@ -1,0 +1,152 @@
+"""What participants and the operator send. Every command has an `id` that is unique for its sender."""
+
+from datetime import datetime
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from wattbook.protocol.periods import Period
+from wattbook.protocol.resources import Resource
+
+MAX_ID_LENGTH = 128
+
+Side = Literal["buy", "sell"]
+TimeInForce = Literal["gtc", "ioc", "fok", "auction"]
+Priority = Literal["high", "medium", "low", "random"]
+Moment = Annotated[datetime, Meta(tz=True)]
+
+
+class _Part(Struct, frozen=True, gc=False, forbid_unknown_fields=True, omit_defaults=True):
+    pass
+
+
+class _Command(_Part, frozen=True, tag_field="type"):
+    id: str
+
+
+class Limit(_Command, frozen=True, tag="limit"):
+    """Buy or sell up to `quantity` in one period, at `price` or better."""
+
+    side: Side
+    period: Period
+    price: float
+    quantity: float
+    tif: TimeInForce = "gtc"
+    expires: Moment | None = None
+    bus: str | None = None
+
+
+class Modify(_Command, frozen=True, tag="modify"):
+    """Set an order's price or open quantity. Only lowering the quantity keeps its place in the queue."""
+
+    order: str
+    price: float | None = None
+    quantity: float | None = None
+
+
+class Cancel(_Command, frozen=True, tag="cancel"):
+    order: str
+
+
+class CancelAll(_Command, frozen=True, tag="cancel_all"):
+    """Cancel the sender's open orders, or only those of one period or side."""
+
+    period: Period | None = None
+    side: Side | None = None
+
+
+class Leg(_Part, frozen=True):
+    period: Period
+    price: float
+    quantity: float
+
+
+class Option(_Part, frozen=True):
+    """One way to fill a flexible order: all of its legs, whole. Ties go to the option listed first."""
+
+    name: str
+    legs: tuple[Leg, ...]
+    priority: Priority = "medium"
+
+
+class Flexible(_Command, frozen=True, tag="flexible"):
+    """An order for the auction, of which at most one option is awarded."""
+
+    side: Side
+    options: tuple[Option, ...]
+    bus: str | None = None
+
+
+class DeclareResource(_Command, frozen=True, tag="resource"):
+    """Offer a resource to every later auction, or replace the sender's resource of the same name."""
+
+    resource: Resource
+
+
+class WithdrawResource(_Command, frozen=True, tag="withdraw_resource"):
+    """Take a resource out of later auctions. What it was already scheduled for stays firm."""
+
+    name: str
+
+
+class OrdersQuery(_Command, frozen=True, tag="orders"):
+    """Ask for the sender's open orders."""
+
+
+class HistoryQuery(_Command, frozen=True, tag="history"):
+    """Ask a live market for the sender's trades, awards and other consequences with a `seq` above `since`.
+
+    With `count_only` the answer holds just their number, a cheap way to learn that none was missed.
+    """
+
+    since: Annotated[int, Meta(ge=0, le=2**62)] = 0
+    count_only: bool = False
+
+
+class StateQuery(_Command, frozen=True, tag="state"):
+    """Operator: ask for the hash of the market's state."""
+
+
+class RunAuction(_Command, frozen=True, tag="auction"):
+    """Operator: start an auction for these periods, by default all open ones."""
+
+    periods: tuple[Period, ...] | None = None
+
+
+class Reading(_Part, frozen=True):
+    """Net energy through a participant's meter: positive when fed in, negative when drawn."""
+
+    participant: str
+    period: Period
+    quantity: float
+
+
+class Meter(_Command, frozen=True, tag="meter"):
+    """Operator: record meter readings. A later reading for the same participant and period replaces it."""
+
+    readings: tuple[Reading, ...]
+
+
+class CapabilityTest(_Command, frozen=True, tag="capability_test"):
+    """Operator: draw whom to test and when, or with `subject` and `passed`, record a test's result."""
+
+    subject: str | None = None
+    passed: bool | None = None
+    seed: Annotated[int, Meta(ge=0, le=2**62)] | None = None
+
+
+Command = (
+    Limit
+    | Modify
+    | Cancel
+    | CancelAll
+    | Flexible
+    | DeclareResource
+    | WithdrawResource
+    | OrdersQuery
+    | HistoryQuery
+    | StateQuery
+    | RunAuction
+    | Meter
+    | CapabilityTest
+)

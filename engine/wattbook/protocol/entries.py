@@ -1,0 +1,70 @@
+"""Everything that can change a market, as the journal stores it. `Market.run` takes these."""
+
+from msgspec import Struct
+
+from wattbook.protocol.auction import Outcome
+from wattbook.protocol.commands import Command
+from wattbook.protocol.events import Reason
+from wattbook.protocol.periods import Period
+from wattbook.protocol.settings import Settings
+
+
+class _Entry(Struct, frozen=True, tag_field="entry"):
+    pass
+
+
+class Configure(_Entry, frozen=True, tag="configure"):
+    """The rules from here on. A journal starts with one."""
+
+    settings: Settings
+    buses: tuple[str, ...] = ()
+    reserved_names: tuple[str, ...] = ()
+    """Resources that come with the network, whose names no participant may take."""
+
+
+class Advance(_Entry, frozen=True, tag="advance"):
+    time: float
+
+
+class Submit(_Entry, frozen=True, tag="submit"):
+    participant: str
+    commands: list[Command]
+
+
+class Refuse(_Entry, frozen=True, tag="refuse"):
+    """Commands that the gateway turned away. They are remembered, so that a repeat is not accepted."""
+
+    participant: str
+    commands: list[Command]
+    reason: Reason
+    detail: str
+
+
+class Register(_Entry, frozen=True, tag="register"):
+    """Where a participant may trade. Without buses: at the reference bus only."""
+
+    participant: str
+    buses: tuple[str, ...] = ()
+
+
+class Remove(_Entry, frozen=True, tag="remove"):
+    """A participant lost its access: its orders and resources go."""
+
+    participant: str
+
+
+class StartAuction(_Entry, frozen=True, tag="start_auction"):
+    """Freeze these periods until the auction ends."""
+
+    periods: tuple[Period, ...]
+
+
+class FinishAuction(_Entry, frozen=True, tag="finish_auction"):
+    outcome: Outcome
+
+
+class FailAuction(_Entry, frozen=True, tag="fail_auction"):
+    detail: str
+
+
+Entry = Configure | Advance | Submit | Refuse | Register | Remove | StartAuction | FinishAuction | FailAuction

@@ -1,0 +1,176 @@
+"""What the market sends to participants.
+
+Each command gets one answer: `Accepted`, `Rejected` or a query's result. Consequences follow it. Every
+acceptance and consequence takes the next `seq`; rejections and query results repeat the current one.
+"""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from wattbook.protocol.commands import Moment, Option, Side, TimeInForce
+from wattbook.protocol.periods import Period
+
+Reason = Literal[
+    "malformed",
+    "unknown_field",
+    "unknown_command",
+    "invalid_id",
+    "duplicate_id",
+    "invalid_quantity",
+    "invalid_price",
+    "off_grid",
+    "price_out_of_range",
+    "unknown_period",
+    "gate_closed",
+    "expired",
+    "unknown_order",
+    "invalid_option",
+    "both_sides",
+    "unknown_bus",
+    "invalid_resource",
+    "unknown_resource",
+    "not_permitted",
+    "barred",
+    "auction_running",
+    "nothing_to_test",
+    "limit_exceeded",
+    "rate_limited",
+]
+CancelReason = Literal[
+    "requested", "ioc", "fok", "expired", "gate_closure", "self_trade", "removed", "barred"
+]
+
+
+class _Event(Struct, frozen=True, gc=False, tag_field="type"):
+    seq: int
+
+
+class Accepted(_Event, frozen=True, tag="accepted"):
+    participant: str
+    id: str
+
+
+class Rejected(_Event, frozen=True, tag="rejected"):
+    """The command changed nothing. `id` is null where none could be read."""
+
+    participant: str
+    id: str | None
+    reason: Reason
+    detail: str
+
+
+class Trade(_Event, frozen=True, tag="trade"):
+    period: Period
+    price: float
+    quantity: float
+    buyer: str
+    seller: str
+    buy_order: str
+    sell_order: str
+
+
+class Cancelled(_Event, frozen=True, tag="cancelled"):
+    """An order left the book with `quantity` unfilled. For a flexible order that is its largest option."""
+
+    participant: str
+    order: str
+    quantity: float
+    reason: CancelReason
+
+
+class Awarded(_Event, frozen=True, tag="awarded"):
+    """An auction filled an order, or one leg of it. `remaining` is what stays open."""
+
+    participant: str
+    order: str
+    side: Side
+    period: Period
+    quantity: float
+    price: float
+    option: str | None
+    remaining: float
+
+
+class Scheduled(_Event, frozen=True, tag="scheduled"):
+    """An auction added `quantity` to a resource's firm output (negative: intake), which is now `mw`."""
+
+    participant: str
+    resource: str
+    period: Period
+    mw: float
+    quantity: float
+    price: float
+
+
+class CapabilityTestCalled(_Event, frozen=True, tag="capability_test_called"):
+    """`subject` must show its flexibility in `period`. Sent to the subject and to the operator."""
+
+    subject: str
+    period: Period
+    seed: int
+
+
+class CapabilityTestRecorded(_Event, frozen=True, tag="capability_test_recorded"):
+    """Sent to the subject and to the operator."""
+
+    subject: str
+    passed: bool
+    barred_until: str | None
+
+
+class AuctionEnded(_Event, frozen=True, tag="auction_ended"):
+    """Sent to the operator after the auction's awards. A failed auction left the book as it was."""
+
+    auction: int
+    status: Literal["optimal", "feasible", "failed"]
+    detail: str
+
+
+Consequence = (
+    Trade | Cancelled | Awarded | Scheduled | CapabilityTestCalled | CapabilityTestRecorded | AuctionEnded
+)
+
+
+class OpenOrder(Struct, frozen=True, gc=False, omit_defaults=True):
+    """A flexible order has `options` in place of a period and price; `quantity` is its largest option's."""
+
+    id: str
+    side: Side
+    quantity: float
+    period: Period | None = None
+    price: float | None = None
+    tif: TimeInForce = "gtc"
+    expires: Moment | None = None
+    bus: str | None = None
+    options: tuple[Option, ...] = ()
+
+
+class Orders(_Event, frozen=True, tag="orders"):
+    participant: str
+    id: str
+    orders: tuple[OpenOrder, ...]
+
+
+class History(_Event, frozen=True, tag="history"):
+    """The `count` consequences in the range that was asked for, up to and including `until`.
+
+    While `until` is below `seq` there are more: ask again with `since` set to it.
+    """
+
+    participant: str
+    id: str
+    until: int
+    count: int
+    events: tuple[Consequence, ...]
+
+
+class State(_Event, frozen=True, tag="state"):
+    participant: str
+    id: str
+    state_hash: str
+    resting: int
+
+
+Answer = Accepted | Rejected | Orders | History | State
+Event = Answer | Consequence

@@ -1,0 +1,40 @@
+"""Decimal prices and quantities outside the engine, whole ticks and lots inside it."""
+
+from decimal import Decimal
+from math import floor
+
+OFF_GRID = -(2**62)
+"""What `Grid.steps` returns for a value that is not a whole number of steps."""
+
+MAX_STEPS = 2**46
+"""The largest price in ticks or quantity in lots. Floats still tell noise from a real miss here."""
+
+
+class Grid:
+    """The multiples of one decimal step, such as a tick of 0.0001."""
+
+    def __init__(self, step: float) -> None:
+        numerator, denominator = Decimal(repr(step)).as_integer_ratio()
+        self.numerator = float(numerator)
+        self.denominator = float(denominator)
+        self.off_grid = OFF_GRID
+
+    def steps(self, value: float) -> int:
+        """A finite value as whole steps, or OFF_GRID. Float noise is forgiven; nothing is rounded."""
+        exact = value * self.denominator / self.numerator
+        nearest = floor(exact + 0.5)
+        if abs(exact - nearest) > 1e-6 + abs(exact) * 1e-15:
+            return self.off_grid
+        return nearest
+
+    def value(self, steps: float) -> float:
+        """The float nearest to the decimal, so that it prints as that decimal. Half steps are exact too."""
+        return steps * self.numerator / self.denominator
+
+    def round_down(self, value: float) -> float:
+        """The largest value on the grid that is not above this one, float noise aside."""
+        return self.value(floor(value * self.denominator / self.numerator + 1e-6))
+
+    def round_up(self, value: float) -> float:
+        """The smallest value on the grid that is not below this one, float noise aside."""
+        return 0.0 - self.round_down(-value)

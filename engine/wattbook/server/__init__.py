@@ -1,0 +1,1 @@
+"""The live service: gateway, auctions, broker and credentials."""
