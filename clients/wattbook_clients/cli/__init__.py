@@ -1,1 +1,1 @@
-"""The `wattbook` command. Modules here import heavy libraries inside their functions, to keep `--help` quick."""
+"""The `wattbook` command. Heavy libraries are imported inside functions, to keep `--help` quick."""
