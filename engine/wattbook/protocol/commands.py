@@ -89,11 +89,15 @@ class WithdrawResource(_Command, frozen=True, tag="withdraw_resource"):
     name: str
 
 
-class OrdersQuery(_Command, frozen=True, tag="orders"):
+class Query(_Command, frozen=True):
+    """A command that changes nothing."""
+
+
+class OrdersQuery(Query, frozen=True, tag="orders"):
     """Ask for the sender's open orders."""
 
 
-class HistoryQuery(_Command, frozen=True, tag="history"):
+class HistoryQuery(Query, frozen=True, tag="history"):
     """Ask a live market for the sender's trades, awards and other consequences with a `seq` above `since`.
 
     With `count_only` the answer holds just their number, a cheap way to learn that none was missed.
@@ -103,7 +107,7 @@ class HistoryQuery(_Command, frozen=True, tag="history"):
     count_only: bool = False
 
 
-class StateQuery(_Command, frozen=True, tag="state"):
+class StateQuery(Query, frozen=True, tag="state"):
     """Operator: ask for the hash of the market's state."""
 
 

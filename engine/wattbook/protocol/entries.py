@@ -45,6 +45,8 @@ class Register(_Entry, frozen=True, tag="register"):
 
     participant: str
     buses: tuple[str, ...] = ()
+    token: str = ""
+    """Tells this registration from an earlier one of the same name."""
 
 
 class Remove(_Entry, frozen=True, tag="remove"):
@@ -54,9 +56,9 @@ class Remove(_Entry, frozen=True, tag="remove"):
 
 
 class StartAuction(_Entry, frozen=True, tag="start_auction"):
-    """Freeze these periods until the auction ends."""
+    """Freeze these periods until the auction ends; by default all open ones."""
 
-    periods: tuple[Period, ...]
+    periods: tuple[Period, ...] | None = None
 
 
 class FinishAuction(_Entry, frozen=True, tag="finish_auction"):

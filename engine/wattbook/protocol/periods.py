@@ -5,9 +5,12 @@ change simply holds 23 or 25 hours of them.
 """
 
 from datetime import UTC, date, datetime, time, timedelta
+from typing import Annotated
 from zoneinfo import ZoneInfo
 
-Period = str | int
+from msgspec import Meta
+
+Period = str | Annotated[int, Meta(ge=-(2**62), le=2**62)]
 """A period's start in ISO 8601 with an offset. Files and simulations may number their periods instead."""
 
 _LAST_TIME = datetime(9000, 1, 1, tzinfo=UTC).timestamp()

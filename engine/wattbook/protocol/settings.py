@@ -35,6 +35,7 @@ class Limits(_Section, frozen=True, kw_only=True):
     commands_per_second: _Count = 100_000
     messages_per_second: _Count = 10_000
     waiting_commands: _Count = 20_000
+    participants: _Count = 10_000
     remembered_ids: _Count = 100_000
     """Answered ids kept for the whole market, shared fairly among its participants."""
     remembered_ids_each: Annotated[int, Meta(ge=0, le=2**31 - 1)] = 1_000
@@ -54,7 +55,7 @@ class AuctionSettings(_Section, frozen=True, kw_only=True):
     seed: Annotated[int, Meta(ge=0, le=2**31 - 1)] = 0
     min_block_hours: _NotNegative = 0.0
     one_side_per_period: bool = False
-    bar_days: _NotNegative = 30.0
+    bar_days: Annotated[float, Meta(ge=0, le=36500)] = 30.0
     """How long a failed capability test bars a participant."""
 
     def __post_init__(self) -> None:

@@ -4,9 +4,9 @@ from decimal import Decimal
 from math import floor
 
 OFF_GRID = -(2**62)
-"""What `Grid.steps` returns for a value that is not a whole number of steps."""
+"""What `Grid.steps` returns for a value that is not a whole number of steps. It is below every price."""
 
-MAX_STEPS = 2**46
+MAX_STEPS = 2**44
 """The largest price in ticks or quantity in lots. Floats still tell noise from a real miss here."""
 
 
@@ -17,14 +17,16 @@ class Grid:
         numerator, denominator = Decimal(repr(step)).as_integer_ratio()
         self.numerator = float(numerator)
         self.denominator = float(denominator)
-        self.off_grid = OFF_GRID
+        self._most = float(MAX_STEPS)
 
     def steps(self, value: float) -> int:
-        """A finite value as whole steps, or OFF_GRID. Float noise is forgiven; nothing is rounded."""
+        """A value as whole steps, or OFF_GRID. Float noise is forgiven; nothing is rounded."""
         exact = value * self.denominator / self.numerator
-        nearest = floor(exact + 0.5)
+        if not abs(exact) <= self._most:  # also true of NaN
+            return OFF_GRID
+        nearest = int(exact + 0.5 if exact > 0 else exact - 0.5)
         if abs(exact - nearest) > 1e-6 + abs(exact) * 1e-15:
-            return self.off_grid
+            return OFF_GRID
         return nearest
 
     def value(self, steps: float) -> float:

@@ -1,0 +1,193 @@
+"""The market's side of a batch auction: freeze the periods, hand over the book, apply the outcome."""
+
+from collections.abc import Sequence
+from math import ceil
+
+from msgspec.structs import replace
+
+from wattbook.matching.book import Book, Order
+from wattbook.matching.fleet import Fleet
+from wattbook.matching.flexible import FlexibleOrders
+from wattbook.matching.refusal import Refusal
+from wattbook.matching.state import MarketState
+from wattbook.matching.trading import Trading
+from wattbook.protocol.auction import AuctionBook, Award, BookOrder, FlexibleOrder, Outcome, Position
+from wattbook.protocol.events import AuctionEnded, Awarded, Event, Scheduled
+from wattbook.protocol.periods import Period, period_order
+
+
+class Auctions:
+    def __init__(self, state: MarketState, trading: Trading, flexible: FlexibleOrders, fleet: Fleet) -> None:
+        self._state = state
+        self._trading = trading
+        self._flexible = flexible
+        self._fleet = fleet
+        self.count = 0  # auctions started
+        self.running: list[Book] | None = None
+
+    def start(self, periods: Sequence[Period]) -> None:
+        if self.running is not None:
+            raise ValueError("an auction is already running")
+        try:
+            self.freeze(sorted({self._state.book(period) for period in periods}, key=_delivery_order))
+        except Refusal as refusal:
+            raise ValueError(refusal.detail) from None
+        self.count += 1
+
+    def freeze(self, books: list[Book]) -> None:
+        self.running = books
+        for book in books:
+            book.frozen = True
+
+    def book(self) -> AuctionBook:
+        state = self._state
+        books = self._books()
+        periods = {book.period for book in books}
+        earlier = dict(self._fleet.earlier)
+        for book in sorted(state.books.values(), key=_delivery_order):
+            if book.frozen:
+                break
+            earlier.update(book.schedules)
+        return AuctionBook(
+            periods=tuple(book.period for book in books),
+            orders=tuple(self._book_order(order) for book in books for order in book.orders()),
+            flexible=tuple(
+                within for order in self._flexible.orders.values() if (within := self._within(order, periods))
+            ),
+            resources=tuple(
+                resource if state.networked else replace(resource, bus=None)
+                for resource in self._fleet.offered(periods)
+            ),
+            positions=tuple(
+                Position(book.period, bus, state.lot.value(lots))
+                for book in books
+                for bus, lots in book.positions.items()
+                if lots
+            ),
+            schedules=tuple(dispatch for book in books for dispatch in book.schedules.values()),
+            earlier=tuple(earlier.values()),
+            served=tuple(book.period for book in books if book.served),
+            seed=state.settings.auction.seed + self.count,
+        )
+
+    def _book_order(self, order: Order) -> BookOrder:
+        state = self._state
+        return BookOrder(
+            order.id,
+            order.account.name,
+            "buy" if order.is_buy else "sell",
+            order.book.period,
+            state.tick.value(order.ticks),
+            state.lot.value(order.lots),
+            order.bus if state.networked else None,
+        )
+
+    def _within(self, order: FlexibleOrder, periods: set[Period]) -> FlexibleOrder | None:
+        options = tuple(one for one in order.options if all(leg.period in periods for leg in one.legs))
+        if not options:
+            return None
+        return replace(order, options=options, bus=order.bus if self._state.networked else None)
+
+    def finish(self, outcome: Outcome) -> list[Event]:
+        """Apply an outcome. One that does not fit the frozen book fails the auction and changes nothing."""
+        books = {book.period: book for book in self._books()}
+        if misfit := self._misfit(outcome, books):
+            return self.fail(f"the outcome does not fit the book: {misfit}")
+        events: list[Event] = [self._award(award, books[award.period]) for award in outcome.awards]
+        for dispatch in outcome.dispatch:
+            books[dispatch.period].schedules[dispatch.name] = dispatch
+        for given in outcome.deliveries:
+            dispatched = books[given.period].schedules.get(given.name)
+            if given.kind == "resource" and dispatched:
+                seq = self._state.next_seq()
+                events.append(
+                    Scheduled(
+                        seq,
+                        given.participant,
+                        given.name,
+                        given.period,
+                        dispatched.mw,
+                        given.quantity,
+                        given.price,
+                    )
+                )
+        for book in books.values():
+            book.served = True
+        self._thaw()
+        return [*events, AuctionEnded(self._state.next_seq(), self.count, outcome.status, "")]
+
+    def fail(self, detail: str) -> list[Event]:
+        self._thaw()
+        return [AuctionEnded(self._state.next_seq(), self.count, "failed", detail)]
+
+    def _misfit(self, outcome: Outcome, books: dict[Period, Book]) -> str | None:
+        for rows in (outcome.awards, outcome.dispatch, outcome.deliveries):
+            for row in rows:
+                if row.period not in books:
+                    return f"period {row.period} is not in the auction"
+        seen = set()
+        for award in outcome.awards:
+            account = self._state.accounts.get(award.participant)
+            key = (award.participant, award.id, award.period)
+            if account is None or key in seen:
+                fits = False
+            elif award.option is not None:
+                fits = award.id in account.flexible
+            else:
+                order = account.orders.get(award.id)
+                fits = (
+                    order is not None
+                    and order.book is books[award.period]
+                    and self._lots(award) <= order.lots
+                )
+            if not fits:
+                return f"{award.participant} has no order {award.id!r} for {award.quantity} in {award.period}"
+            seen.add(key)
+        return None
+
+    def _lots(self, award: Award) -> int:
+        """On a network a marginal order may get part of a lot. The rest of that lot leaves the book."""
+        return ceil(award.quantity / self._state.settings.lot - 1e-3)
+
+    def _award(self, award: Award, book: Book) -> Awarded:
+        state = self._state
+        seq = state.next_seq()
+        account = state.account(award.participant)
+        remaining = 0.0
+        if award.option is None:
+            order = account.orders[award.id]
+            self._trading.reduce(order, self._lots(award))
+            remaining = state.lot.value(order.lots)
+        elif award.id in account.flexible:
+            self._flexible.remove(account.flexible[award.id])
+        book.winners.add(award.participant)
+        if state.networked:
+            bus = award.bus or state.rules.buses[0]
+            lots = award.quantity / state.settings.lot
+            book.positions[bus] = book.positions.get(bus, 0.0) + (lots if award.side == "sell" else -lots)
+        return Awarded(
+            seq,
+            award.participant,
+            award.id,
+            award.side,
+            award.period,
+            award.quantity,
+            award.price,
+            award.option,
+            remaining,
+        )
+
+    def _books(self) -> list[Book]:
+        if self.running is None:
+            raise ValueError("no auction is running: run a StartAuction entry first")
+        return self.running
+
+    def _thaw(self) -> None:
+        for book in self._books():
+            book.frozen = False
+        self.running = None
+        self._trading.resume_expiries()
+
+
+def _delivery_order(book: Book) -> float:
+    return period_order(book.key)

@@ -1,0 +1,194 @@
+"""The market state machine."""
+
+from __future__ import annotations
+
+from math import inf
+from typing import TYPE_CHECKING
+
+from wattbook.matching import snapshot
+from wattbook.matching.account import Account
+from wattbook.matching.desk import Desk, check_operator
+from wattbook.matching.digest import digest_of
+from wattbook.matching.refusal import Refusal
+from wattbook.matching.state import MarketState
+from wattbook.matching.trading import Trading
+from wattbook.protocol import entries
+from wattbook.protocol.commands import MAX_ID_LENGTH, Cancel, Limit, Modify, OrdersQuery, Query, StateQuery
+from wattbook.protocol.events import Orders, Rejected, State
+from wattbook.protocol.public import Depth
+from wattbook.protocol.settings import Settings
+
+if TYPE_CHECKING:
+    from wattbook.matching.book import Ladder
+    from wattbook.protocol.auction import AuctionBook
+    from wattbook.protocol.commands import Command
+    from wattbook.protocol.events import Event
+    from wattbook.protocol.periods import Period
+
+_LONGEST_ID = MAX_ID_LENGTH
+
+
+class Market:
+    """Commands go in and events come out.
+
+    It reads no clock, file or random source, so the same input always gives the same events. A `live`
+    market names its periods by their start in UTC; any other also takes numbers, and keeps their spelling.
+    """
+
+    def __init__(self, settings: Settings | None = None, *, live: bool = False) -> None:
+        self._state = MarketState(entries.Configure(settings or Settings()), live)
+        self._trading = Trading(self._state)
+        self._desk = Desk(self._state, self._trading)
+
+    def apply(self, participant: str, command: Command) -> list[Event]:
+        """Answer one command. The answer comes first, and then what followed from it.
+
+        A command that breaks a rule is answered by `Rejected` and changes nothing. One that was sent
+        before gets just its first answer. Each order of the participant "" has an owner of its own.
+        """
+        if isinstance(command, Query):
+            return [self._query(participant, command)]
+        account = self._state.account(participant)
+        command_id = command.id
+        if not 0 < len(command_id) <= _LONGEST_ID or account.has_answered(command_id):
+            return [self._answer_again(account, command)]
+        try:
+            if isinstance(command, Limit):
+                return self._trading.limit(account, command_id, command)
+            if isinstance(command, Cancel) and (order_id := command.order) not in account.flexible:
+                return self._trading.cancel(account, command_id, order_id)
+            if isinstance(command, Modify):
+                return self._trading.modify(account, command, digest_of(command))
+            return self._desk.apply(account, command)
+        except Refusal as refusal:
+            return [self._reject(account, command, refusal)]
+
+    def advance(self, time: float) -> list[Event]:
+        """Move on to this time, in seconds since the Unix epoch: orders expire and gates close.
+
+        Time never runs backwards; an earlier one is ignored.
+        """
+        state = self._state
+        if time > state.time:
+            state.time = time
+        return self._desk.pass_deadlines() if state.time >= state.deadline else []
+
+    def run(self, entry: entries.Entry) -> list[Event]:
+        """Apply one entry of a journal: commands, a time, an auction's start or end, and so on."""
+        events: list[Event] = []
+        if isinstance(entry, entries.Submit):
+            for command in entry.commands:
+                events += self.apply(entry.participant, command)
+        elif isinstance(entry, entries.Advance):
+            events = self.advance(entry.time)
+        elif isinstance(entry, entries.Refuse):
+            refusal = Refusal(entry.reason, entry.detail)
+            events = [self._refuse(entry.participant, command, refusal) for command in entry.commands]
+        elif isinstance(entry, entries.Configure):
+            self._state.configure(entry)
+            events = self._desk.pass_deadlines()
+        elif isinstance(entry, entries.Register):
+            self._state.registrations[entry.participant] = entry
+        elif isinstance(entry, entries.Remove):
+            events = self._desk.remove(entry.participant)
+        elif isinstance(entry, entries.StartAuction):
+            self._desk.auctions.start(self.open_periods() if entry.periods is None else entry.periods)
+        elif isinstance(entry, entries.FinishAuction):
+            events = self._desk.finish_auction(entry.outcome)
+        else:
+            events = self._desk.auctions.fail(entry.detail) + self._desk.pass_deadlines()
+        return events
+
+    @property
+    def settings(self) -> Settings:
+        return self._state.settings
+
+    @property
+    def seq(self) -> int:
+        """The number of the latest event."""
+        return self._state.seq
+
+    @property
+    def time(self) -> float | None:
+        """The latest time given to `advance`."""
+        return self._state.time if self._state.time > -inf else None
+
+    @property
+    def resting(self) -> int:
+        """How many orders are open, auction-only and flexible ones included."""
+        return self._trading.resting + len(self._desk.flexible.orders)
+
+    def open_periods(self) -> list[Period]:
+        """Live: the periods before their gates. Otherwise: those that commands have named."""
+        return self._desk.open_periods()
+
+    def best(self, period: Period) -> tuple[float | None, float | None]:
+        """The highest bid and the lowest ask."""
+        state = self._state
+        book = state.find_book(period)
+        if book is None:
+            return None, None
+        bid, ask = book.bids.best(), book.asks.best()
+        return (
+            None if bid is None else state.tick.value(bid.rank),
+            None if ask is None else state.tick.value(-ask.rank),
+        )
+
+    def depth(self, period: Period, levels: int = 10) -> Depth:
+        """The best price levels. Orders that wait for the auction are sealed, and do not show."""
+        book = self._state.find_book(period)
+        if book is None:
+            return Depth(seq=self.seq, period=period)
+        bids, asks = self._levels(book.bids, 1, levels), self._levels(book.asks, -1, levels)
+        return Depth(seq=self.seq, period=book.period, bids=bids, asks=asks)
+
+    def auction_book(self) -> AuctionBook:
+        """What the auction that a `StartAuction` entry began has to clear."""
+        return self._desk.auctions.book()
+
+    def state_hash(self) -> str:
+        """A SHA-256 of the orders, resources, firm positions and `seq`. Rejections leave it as it is."""
+        return snapshot.state_hash(self._desk)
+
+    def _levels(self, ladder: Ladder, sign: int, count: int) -> tuple[tuple[float, float], ...]:
+        tick, lot = self._state.tick, self._state.lot
+        return tuple([(tick.value(sign * level.rank), lot.value(level.lots)) for level in ladder.top(count)])
+
+    def _query(self, participant: str, command: Command) -> Event:
+        """Queries change nothing, so they are neither remembered nor journaled, and always get news."""
+        account = self._state.accounts.get(participant) or Account(participant)
+        if not 0 < len(command.id) <= _LONGEST_ID or account.has_answered(command.id):
+            return self._answer_again(account, command)
+        if isinstance(command, OrdersQuery):
+            return Orders(self.seq, participant, command.id, self._desk.open_orders(account))
+        try:
+            if isinstance(command, StateQuery):
+                check_operator(participant)
+                return State(self.seq, participant, command.id, self.state_hash(), self.resting)
+            raise Refusal("not_permitted", "only a market with a journal keeps a history")
+        except Refusal as refusal:
+            return Rejected(self.seq, participant, command.id, refusal.reason, refusal.detail)
+
+    def _answer_again(self, account: Account, command: Command) -> Event:
+        if not 0 < len(command.id) <= _LONGEST_ID:
+            detail = f"an id has 1 to {_LONGEST_ID} characters"
+            return Rejected(self.seq, account.name, command.id[: 8 * _LONGEST_ID], "invalid_id", detail)
+        first = account.first_answer(command.id, digest_of(command))
+        detail = f"the id {command.id!r} was used for a command with other content"
+        return first or Rejected(self.seq, account.name, command.id, "duplicate_id", detail)
+
+    def _refuse(self, participant: str, command: Command, refusal: Refusal) -> Event:
+        account = self._state.account(participant)
+        if not 0 < len(command.id) <= _LONGEST_ID or account.has_answered(command.id):
+            return self._answer_again(account, command)
+        return self._reject(account, command, refusal)
+
+    def _reject(self, account: Account, command: Command, refusal: Refusal) -> Event:
+        answer = Rejected(self.seq, account.name, command.id, refusal.reason, refusal.detail)
+        account.remember_rejection(command.id, answer, digest_of(command), self._state.ids_kept)
+        return answer
+
+
+def desk_of(market: Market) -> Desk:
+    """A market's inner parts, for the server. They are no part of the public interface."""
+    return market._desk

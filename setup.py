@@ -1,0 +1,48 @@
+"""Compile the hot modules, or leave them to the interpreter where there is no C compiler."""
+
+import os
+import sys
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+from setuptools.errors import BaseError, CCompilerError
+
+
+class BuildAllOrNothing(build_ext):
+    """The compiled modules share C types, so a part of them would not import."""
+
+    def run(self) -> None:
+        try:
+            super().run()
+        except (CCompilerError, BaseError, OSError) as error:
+            print(
+                f"warning: the core will be interpreted, since it did not compile: {error}", file=sys.stderr
+            )
+            for extension in self.extensions:
+                Path(self.build_lib, self.get_ext_filename(extension.name)).unlink(missing_ok=True)
+            self.extensions = []
+
+
+extensions = [
+    Extension(
+        ".".join(types.relative_to("engine").with_suffix("").parts),
+        [types.with_suffix(".py").as_posix()],
+        # Fused multiply-add would round differently from the interpreter, and journals must replay alike.
+        extra_compile_args=[] if os.name == "nt" else ["-O2", "-g0", "-ffp-contract=off"],
+    )
+    for types in sorted(Path("engine").rglob("*.pxd"))
+]
+
+setup(
+    ext_modules=cythonize(
+        extensions,
+        build_dir="build/cython",
+        include_path=["engine"],
+        compiler_directives={"language_level": 3, "annotation_typing": False, "cdivision": True},
+        quiet=True,
+    ),
+    cmdclass={"build_ext": BuildAllOrNothing},
+    options={"build_ext": {"parallel": os.cpu_count()}},
+)
