@@ -5,6 +5,7 @@ import sys
 import typer
 
 from wattbook.protocol.errors import InputError, WattbookError
+from wattbook_clients.cli import participant
 
 app = typer.Typer(
     help="Wattbook: an open exchange for local electricity markets.",
@@ -13,6 +14,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,  # importing rich would double the time that --help takes
 )
+app.add_typer(participant.app, name="participant")
 
 
 def main() -> None:

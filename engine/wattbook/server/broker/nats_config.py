@@ -1,0 +1,147 @@
+"""The config of a NATS server that speaks MQTT only: the embedded broker, or a node of a cluster."""
+
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from wattbook.server.broker.access import User
+from wattbook.server.broker.addresses import Address
+from wattbook.server.broker.sizes import MIB
+from wattbook.server.broker.tls import Tls
+
+ADMIN = "admin.broker"
+_STALL_SECONDS = 10
+_STORE_BYTES = 4096 * MIB
+
+_Section = dict[str, object]
+
+
+@dataclass(frozen=True)
+class Cluster:
+    listen: Address
+    peers: tuple[Address, ...]
+    password: str
+
+
+@dataclass(frozen=True)
+class NatsNode:
+    name: str
+    listen: Address
+    store: Path
+    max_payload: int
+    tls: Tls | None = None
+    cluster: Cluster | None = None
+    admin_hash: str | None = None
+    """Lets ADMIN in on the native client port. Without it nobody can use that port."""
+
+
+def nats_config(node: NatsNode, users: Sequence[User] | None) -> bytes:
+    """With `users` None, anybody may connect and do anything."""
+    config: _Section = {
+        "server_name": node.name,
+        "listen": "127.0.0.1:-1",  # the native client port cannot be switched off
+        "max_payload": node.max_payload,
+        # From three quarters of this, messages for a slow reader are dropped. The last quarter holds any one
+        # message, so a flood cannot get the engine disconnected for overflow; nor can a reader slow it.
+        "max_pending": 4 * node.max_payload + MIB,
+        "no_fast_producer_stall": True,
+        "write_deadline": f"{_STALL_SECONDS}s",
+        "jetstream": {"store_dir": node.store, "max_memory_store": 64 * MIB, "max_file_store": _STORE_BYTES},
+        "mqtt": _mqtt(node),
+    }
+    if node.cluster:
+        config["cluster"] = _cluster(node.cluster, node.tls)
+    if users is None:
+        config["max_control_line"] = 1  # no line of the native protocol is this short
+    else:
+        config["accounts"] = {
+            "WATTBOOK": {"jetstream": "enabled", "users": [_user(user) for user in users]},
+            "SYSTEM": {"users": _admins(node.admin_hash)},
+        }
+        config["system_account"] = "SYSTEM"
+    return "".join(f"{key}: {_render(value, '')}\n" for key, value in config.items()).encode()
+
+
+def _mqtt(node: NatsNode) -> _Section:
+    section: _Section = {
+        "host": node.listen.host,
+        "port": node.listen.port or -1,
+        "authorization": {"timeout": 10},  # for a login, when hundreds arrive at once
+        # QoS 2 would let a client park messages on the broker's disk, and commands are safe to repeat anyway.
+        "reject_qos2_publish": True,
+        "downgrade_qos2_subscribe": True,
+    }
+    if node.tls:
+        section["tls"] = {"cert_file": node.tls.certificate, "key_file": node.tls.key, "timeout": 10}
+    if node.cluster:
+        section["stream_replicas"] = 3
+    return section
+
+
+def _cluster(cluster: Cluster, tls: Tls | None) -> _Section:
+    section: _Section = {
+        "name": "wattbook",
+        "host": cluster.listen.host,
+        "port": cluster.listen.port,
+        "authorization": {"user": "route", "password": cluster.password},
+        "routes": [f"nats-route://route:{cluster.password}@{peer}" for peer in cluster.peers],
+    }
+    if tls:
+        authority = {"ca_file": tls.ca_file} if tls.ca_file else {}
+        section["tls"] = {"cert_file": tls.certificate, "key_file": tls.key, **authority}
+    return section
+
+
+def _admins(admin_hash: str | None) -> list[_Section]:
+    if admin_hash is None:
+        return []
+    return [{"user": ADMIN, "password": admin_hash, "allowed_connection_types": ["STANDARD"]}]
+
+
+def _user(user: User) -> _Section:
+    # QoS 1 deliveries travel on $MQTT.sub.*, which MQTT clients cannot subscribe to themselves.
+    reads = [*_subjects(user.reads), "$MQTT.sub.>"]
+    return {
+        "user": user.name,
+        "password": user.hashes.nats,
+        "allowed_connection_types": ["MQTT"],
+        "permissions": {
+            # An empty list of allowed subjects would allow them all.
+            "publish": {"allow": _subjects(user.writes)} if user.writes else {"deny": [">"]},
+            "subscribe": {"allow": reads},
+        },
+    }
+
+
+def _subjects(topics: Sequence[str]) -> list[str]:
+    """NATS' spelling of MQTT topics. `a/#` also matches `a`, which NATS subscribes to separately."""
+    subjects = []
+    for topic in topics:
+        subjects.append(topic.replace("/", ".").replace("#", ">"))
+        if topic.endswith("/#"):
+            subjects.append(topic.removesuffix("/#").replace("/", "."))
+    return subjects
+
+
+def _render(value: object, indent: str) -> str:
+    inner = indent + "  "
+    match value:
+        case dict():
+            lines = (f"{inner}{key}: {_render(item, inner)}\n" for key, item in value.items())
+            return f"{{\n{''.join(lines)}{indent}}}"
+        case list():
+            return f"[{', '.join(_render(item, indent) for item in value)}]"
+        case int():
+            return str(value).lower()
+        case Path():
+            return _quote(os.fsencode(value.absolute()))
+        case _:
+            return _quote(str(value).encode())
+
+
+def _quote(text: bytes) -> str:
+    """Inside quotes NATS expands no variables, and reads `\\xNN` as a byte."""
+    escaped = re.sub(rb'[^ -~]|["\\]', lambda found: b"\\x%02x" % found[0][0], text)
+    return f'"{escaped.decode()}"'
