@@ -1,0 +1,113 @@
+"""Where a broker is, and how to log in to it."""
+
+import re
+import ssl
+from dataclasses import dataclass, field, replace
+from functools import cache
+from os import PathLike
+from pathlib import Path
+from typing import NamedTuple, Self
+from urllib.parse import unquote
+
+from wattbook.protocol.errors import InputError
+
+_BETWEEN_URLS = re.compile(r"\s*,\s*(?=[a-z]+://)", re.IGNORECASE)
+_URL = re.compile(
+    r"(?P<scheme>mqtts?)://(?:(?P<user>[^:]*)(?::(?P<password>.*))?@)?"
+    r"(?:\[(?P<ipv6>[0-9a-f:.]+)\]|(?P<host>[\w.-]+))(?::(?P<port>[0-9]{1,5}))?/?",
+    re.IGNORECASE,
+)
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+    tls: bool = False
+
+    def __str__(self) -> str:
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    """One broker, or the nodes of a cluster. Neither `str` nor `repr` shows the password."""
+
+    addresses: tuple[Address, ...]
+    user: str | None = None
+    password: str | None = field(default=None, repr=False)
+    ca_file: Path | None = None
+
+    @classmethod
+    def parse(
+        cls,
+        urls: str,
+        *,
+        user: str | None = None,
+        password: str | None = None,
+        ca_file: str | PathLike[str] | None = None,
+    ) -> Self:
+        """Read `mqtt://[user[:password]@]host[:port]` or `mqtts://...`, or several with commas between.
+
+        The arguments `user` and `password` fill in what the URLs leave out.
+        """
+        parts = [_split(url) for url in _BETWEEN_URLS.split(urls.strip())]
+        addresses = tuple(_address(part) for part in parts)
+        if len({address.tls for address in addresses}) > 1:
+            raise InputError("the broker URLs mix mqtt:// and mqtts://: use one for the whole cluster")
+        user, password = _shared(parts, "user") or user, _shared(parts, "password") or password
+        endpoint = cls(addresses, user, password, None if ca_file is None else Path(ca_file))
+        if ca_file is not None:
+            if not addresses[0].tls:
+                raise InputError(f"a CA file was given, but {endpoint} does not use TLS: write mqtts://")
+            endpoint.tls_context()
+        return endpoint
+
+    def __str__(self) -> str:
+        return ",".join(map(str, self.addresses))
+
+    def login(self, user: str | None, password: str | None) -> Self:
+        """The same broker, as another user."""
+        return replace(self, user=user, password=password)
+
+    def rotated(self) -> Self:
+        """The same cluster, with the first node tried last."""
+        return replace(self, addresses=self.addresses[1:] + self.addresses[:1])
+
+    def tls_context(self) -> ssl.SSLContext:
+        if self.ca_file is None:
+            return _system_trust()
+        try:
+            return ssl.create_default_context(cafile=self.ca_file)
+        except ssl.SSLError:
+            raise InputError("the CA file holds no certificate in PEM form", file=self.ca_file) from None
+        except OSError as error:
+            raise InputError(f"cannot read the CA file: {error.strerror}", file=self.ca_file) from None
+
+
+@cache
+def _system_trust() -> ssl.SSLContext:
+    return ssl.create_default_context()
+
+
+def _split(url: str) -> re.Match[str]:
+    part = _URL.fullmatch(url)
+    if part is None:
+        # The text is not repeated: nobody can tell which part of a broken URL is the password.
+        raise InputError("a broker URL looks like mqtt://[user:password@]host:port, or mqtts:// for TLS")
+    return part
+
+
+def _address(part: re.Match[str]) -> Address:
+    tls = part["scheme"].lower() == "mqtts"
+    port = int(part["port"] or (8883 if tls else 1883))
+    if not 0 < port < 65536:
+        raise InputError("a broker's port lies between 1 and 65535")
+    return Address(part["host"] or part["ipv6"], port, tls)
+
+
+def _shared(parts: list[re.Match[str]], name: str) -> str | None:
+    values = {unquote(part[name]) for part in parts if part[name]}
+    if len(values) > 1:
+        raise InputError(f"the broker URLs give more than one {name}: a cluster has one login")
+    return values.pop() if values else None
