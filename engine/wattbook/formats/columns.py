@@ -1,0 +1,218 @@
+"""Turn a table's columns of text into values. Whole columns go at once, which keeps clean files fast."""
+
+from collections.abc import Callable, Iterator, Sequence
+from datetime import datetime
+from enum import Enum, auto
+from functools import cache
+from math import isfinite
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, NamedTuple, NewType, Union, get_args, get_origin
+
+from msgspec import Struct
+from msgspec.structs import fields
+
+from wattbook.formats.dates import date_order, parse_moment
+from wattbook.formats.numerals import decimal_mark, parse_number
+from wattbook.formats.options import TableOptions
+from wattbook.formats.words import clean_text, key, quoted
+from wattbook.protocol.periods import format_time
+
+AnyNumber = NewType("AnyNumber", float)
+"""The type of a column that lets NaN and infinity through."""
+
+MAX_WHOLE = 2**53
+
+
+class Kind(Enum):
+    TEXT = auto()
+    KEYWORD = auto()
+    NUMBER = auto()
+    ANY_NUMBER = auto()
+    WHOLE = auto()
+    TIME = auto()
+    TIME_OR_SECONDS = auto()
+    TIME_OR_WHOLE = auto()
+    PERIOD = auto()
+
+
+_KINDS: dict[frozenset[object], Kind] = {
+    frozenset({str}): Kind.TEXT,
+    frozenset({float}): Kind.NUMBER,
+    frozenset({AnyNumber}): Kind.ANY_NUMBER,
+    frozenset({int}): Kind.WHOLE,
+    frozenset({datetime}): Kind.TIME,
+    frozenset({datetime, float}): Kind.TIME_OR_SECONDS,
+    frozenset({datetime, int}): Kind.TIME_OR_WHOLE,
+    frozenset({str, int}): Kind.PERIOD,
+}
+_NUMBERS = (Kind.NUMBER, Kind.ANY_NUMBER)
+_TIMES = (Kind.TIME, Kind.TIME_OR_SECONDS, Kind.TIME_OR_WHOLE, Kind.PERIOD)
+
+
+class Column(NamedTuple):
+    name: str
+    kind: Kind
+    required: bool
+    default: object
+    keywords: dict[str, str]
+
+
+def columns_of(row_type: type[Struct]) -> list[Column]:
+    columns = []
+    for field in fields(row_type):
+        types = list(_plain_types(field.type))
+        keywords = {key(word): word for word in get_args(types[0])} if get_origin(types[0]) is Literal else {}
+        kind = Kind.KEYWORD if keywords else _KINDS.get(frozenset(types))
+        if kind is None:
+            raise TypeError(f"a table cannot hold {field.name}: {field.type}")
+        columns.append(Column(field.encode_name, kind, field.required, field.default, keywords))
+    return columns
+
+
+def _plain_types(annotation: object) -> Iterator[object]:
+    if get_origin(annotation) in (Union, UnionType):
+        for member in get_args(annotation):
+            yield from _plain_types(member)
+    elif get_origin(annotation) is Annotated:
+        yield get_args(annotation)[0]
+    elif annotation is not NoneType:
+        yield annotation
+
+
+class CellError(ValueError):
+    def __init__(self, index: int, cause: str) -> None:
+        super().__init__(cause)
+        self.index = index
+
+
+class Converter:
+    """Converts the columns of one file. The decimal mark and the date order hold for all of it.
+
+    `survey(kinds)` reads the file afresh, and yields the cells of those columns a chunk at a time.
+    """
+
+    def __init__(
+        self,
+        options: TableOptions,
+        survey: Callable[[Sequence[Kind]], Iterator[list[str]]],
+        point_by_default: bool,
+    ) -> None:
+        self._options = options
+        self._survey = survey
+        self._point_by_default = point_by_default
+        self._mark = cache(self._find_mark)
+        self._date_order = cache(self._find_date_order)
+
+    def convert(self, column: Column, cells: Sequence[str]) -> Sequence[Any]:
+        """Raises CellError for the first cell that cannot be read."""
+        if column.kind is Kind.TEXT:
+            values: Sequence[Any] | None = _plain_texts(column, cells)
+        else:
+            values = self._plain_numbers(column, cells) if column.kind in _NUMBERS else None
+        if values is not None:
+            return values
+        # Sides and periods repeat, so each spelling is read once. A workbook's numbers cannot be: as
+        # text, the number 1.234 equals the cell "1.234", which may mean a thousand times as much.
+        distinct = cells if column.kind in _NUMBERS else list(dict.fromkeys(cells))
+        values = []
+        try:
+            for cell in distinct:
+                values.append(self._value(column, cell))
+        except ValueError as error:
+            raise CellError(cells.index(distinct[len(values)]), str(error)) from None
+        return values if distinct is cells else list(map(dict(zip(distinct, values, strict=True)).get, cells))
+
+    def _plain_numbers(self, column: Column, cells: Sequence[str]) -> list[Any] | None:
+        joined = "".join(cells)
+        if "_" in joined or ("." in joined and self._mark() != "."):
+            return None
+        if column.kind is Kind.NUMBER and any(letter in joined for letter in "nNeE"):  # NaN, inf, 1e999
+            return None
+        try:
+            if column.required or "" not in cells:
+                values: list[Any] = list(map(float, cells))
+            else:
+                values = [float(cell) if cell else column.default for cell in cells]
+        except ValueError:
+            return None
+        return values if column.kind is Kind.ANY_NUMBER or isfinite(sum(filter(None, values))) else None
+
+    def _value(self, column: Column, cell: str) -> object:
+        text = clean_text(cell)
+        kind = column.kind
+        if not text:
+            if column.required:
+                raise ValueError("the cell is empty")
+            return column.default
+        if kind is Kind.TEXT:
+            return text
+        if kind is Kind.KEYWORD:
+            if key(text) not in column.keywords:
+                raise ValueError(f"{quoted(text)} is not one of {', '.join(column.keywords.values())}")
+            return column.keywords[key(text)]
+        if kind in _NUMBERS:
+            return self._number(cell, finite=kind is Kind.NUMBER)
+        if kind is Kind.WHOLE:
+            return self._whole(cell)
+        if kind is not Kind.TIME and _is_numeral(text):
+            return self._number(cell) if kind is Kind.TIME_OR_SECONDS else self._period_number(cell)
+        moment = parse_moment(text, self._options, self._date_order)
+        return format_time(moment.timestamp()) if kind is Kind.PERIOD else moment
+
+    def _number(self, cell: str, finite: bool = True) -> float:
+        value = parse_number(
+            cell, (self._mark() or decimal_mark(cell)) if "." in cell or "," in cell else "."
+        )
+        if finite and not isfinite(value):
+            raise ValueError(f"{quoted(cell)} is not a finite number")
+        return value
+
+    def _whole(self, cell: str) -> int:
+        value = self._number(cell)
+        if value % 1 or abs(value) >= MAX_WHOLE:
+            raise ValueError(f"{quoted(cell)} is not a whole number of at most 15 digits")
+        return int(value)
+
+    def _period_number(self, cell: str) -> int:
+        value = self._number(cell)
+        if value % 1 or not 0 <= value < MAX_WHOLE:
+            hint = ": if it is a spreadsheet's date, format the column as dates" if value > 20_000 else ""
+            raise ValueError(f"{quoted(cell)} is neither a time nor a whole number from 0 up{hint}")
+        return int(value)
+
+    def _find_mark(self) -> str | None:
+        if self._options.decimal:
+            return "." if self._options.decimal == "point" else ","
+        for cells in self._survey(_NUMBERS):
+            if mark := next(filter(None, map(decimal_mark, cells)), None):
+                return mark
+            if self._point_by_default and not any("," in cell for cell in cells):
+                return "."  # should a decimal comma follow after all, it is refused by name
+        return "." if self._point_by_default and not next(self._survey(_NUMBERS), None) else None
+
+    def _find_date_order(self) -> str | None:
+        orders = (date_order(cell) for cells in self._survey(_TIMES) for cell in dict.fromkeys(cells))
+        return self._options.date_order or next(filter(None, orders), None)
+
+
+def _plain_texts(column: Column, cells: Sequence[str]) -> Sequence[Any] | None:
+    joined = "".join(cells)
+    if not (joined.isascii() and joined.isprintable()) or " " in joined or "'" in joined:
+        return None
+    texts = list(map(str, cells))
+    if "" not in cells:
+        return texts
+    return None if column.required else [text or column.default for text in texts]
+
+
+def _is_numeral(text: str) -> bool:
+    """Whether a cell that may hold a time or a number holds a number. 22.12.2026 does not."""
+    if text.isdecimal():
+        return True
+    if ":" in text:
+        return False
+    try:
+        parse_number(text, decimal_mark(text) or ".")
+    except ValueError:
+        return False
+    return True

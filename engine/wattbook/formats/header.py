@@ -1,0 +1,59 @@
+"""Find a table's header among titles, notes and other sheets."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from wattbook.formats.sheets import View
+from wattbook.formats.text import FilePath
+from wattbook.formats.words import key, nearest, quoted
+from wattbook.protocol.errors import InputError
+
+
+class Header(NamedTuple):
+    view: str
+    line: int
+    """0 where the table has no header."""
+    cells: list[str]
+    positions: dict[str, int]
+    """Where each of the wanted columns lies, if the table has it."""
+
+
+def best_header(views: Sequence[View], names: Sequence[str]) -> Header | None:
+    """The row that holds the most of these names; among equals the first, split into the most cells."""
+    by_key = {key(name): name for name in names}
+    headers = [
+        Header(view.name, line, cells, {by_key[k]: i for i, k in enumerate(map(key, cells)) if k in by_key})
+        for view in views
+        for line, cells in enumerate(view.top, 1)
+        if "".join(cells).strip()
+    ]
+    return max(headers, key=lambda row: (len(row.positions), -row.line, len(row.cells)), default=None)
+
+
+def check_header(header: Header, required: Sequence[str], optional: Sequence[str], path: FilePath) -> None:
+    """Unknown columns are ignored, unless one looks like a slip for a column that is absent."""
+    keys = [key(cell) for cell in header.cells]
+    unknown = [cell for i, cell in enumerate(header.cells) if keys[i] and i not in header.positions.values()]
+    for name in header.positions:
+        if keys.count(key(name)) > 1:
+            raise InputError("two columns have this name", file=path, line=header.line, field=name)
+    if missing := [name for name in required if name not in header.positions]:
+        slip = nearest(missing[0], unknown)
+        hint = f"is {quoted(slip)} meant?" if slip else f"the header needs {', '.join(required)}"
+        raise InputError(f"the column is missing: {hint}", file=path, line=header.line, field=missing[0])
+    absent = [name for name in optional if name not in header.positions]
+    for cell in unknown if absent else ():
+        if meant := nearest(cell, absent, 0.8):
+            cause = f"unknown column {quoted(cell.strip())}: did you mean '{meant}'? If not, rename it"
+            raise InputError(cause, file=path, line=header.line)
+
+
+def no_header(views: Sequence[View], names: Sequence[str]) -> Header | None:
+    """The layout of a table whose columns are known by their order: it starts at its first full row."""
+    starts = [
+        Header(view.name, line, cells, {name: i for i, name in enumerate(names)})
+        for view in views
+        for line, cells in enumerate(view.top)
+        if len(cells) >= len(names) and cells[0].strip()[:1].isdigit()
+    ]
+    return min(starts, key=lambda start: start.line, default=None)

@@ -1,0 +1,37 @@
+"""The one CSV writer. What it writes is safe to open in a spreadsheet."""
+
+import csv
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from wattbook.formats.text import FilePath
+from wattbook.formats.words import looks_like_formula
+from wattbook.protocol.errors import WattbookError
+
+
+def write_csv(path: FilePath, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Write a table in UTF-8, making its folder if need be. None becomes an empty cell.
+
+    Text that a spreadsheet would run as a formula gets a leading apostrophe, which `read_table` takes off
+    again. Negative numbers stay numbers.
+    """
+    try:
+        Path(path).parent.mkdir(parents=True, exist_ok=True)
+        with Path(path).open("w", encoding="utf-8", errors="replace", newline="") as file:
+            writer = csv.writer(file)
+            writer.writerow(map(_safe, header))
+            writer.writerows(map(_safe, row) for row in rows)
+    except OSError as error:
+        raise WattbookError(f"cannot write {path}: {error.strerror}") from None
+
+
+def _safe(value: object) -> object:
+    if isinstance(value, float):
+        return float(value) + 0.0  # no -0.0, and no numpy spelling
+    if isinstance(value, str) and looks_like_formula(value) and not _is_negative_number(value):
+        return "'" + value
+    return value
+
+
+def _is_negative_number(text: str) -> bool:
+    return text.isascii() and text.startswith("-") and text[1:].replace(".", "", 1).isdigit()

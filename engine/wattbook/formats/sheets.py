@@ -1,0 +1,156 @@
+"""The cells of a delimited text file or an .xlsx workbook, as rows of text."""
+
+import csv
+import re
+import warnings
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing, contextmanager
+from datetime import date, datetime, timedelta
+from io import StringIO
+from itertools import accumulate, chain, islice
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from wattbook.formats.numerals import Exact
+from wattbook.formats.text import TextFile
+from wattbook.formats.words import key, quoted
+from wattbook.protocol.errors import InputError
+
+TOP_LINES = 50
+"""The header must lie within this many lines of the top."""
+MAX_WORKBOOK_BYTES = 2**30
+"""Of a workbook once unpacked."""
+_CHUNK_ROWS = 1024
+_DELIMITERS = ",;\t|"
+
+Chunk = tuple[Sequence[int], list[list[str]]]
+"""Some rows, and the line on which each starts."""
+
+
+class View(NamedTuple):
+    """One way to see a file as a table: split at one delimiter, or one sheet of a workbook."""
+
+    name: str
+    top: list[list[str]]
+
+
+class Delimited:
+    def __init__(self, file: TextFile) -> None:
+        self.file = file
+
+    def views(self) -> list[View]:
+        lines = list(islice(self._lines(), TOP_LINES))
+        declared = re.fullmatch(r'"?sep=(.)"?\W*', lines[0], re.IGNORECASE) if lines else None
+        delimiters = declared[1] if declared and declared[1] not in '" ' else _DELIMITERS
+        return [View(mark, [_split(line, mark) for line in lines]) for mark in delimiters]
+
+    def chunks(self, view: str, skip: int) -> Iterator[Chunk]:
+        reader = csv.reader(
+            islice(self._lines(), skip, None), delimiter=view, skipinitialspace=True, strict=True
+        )
+        while True:
+            first = skip + reader.line_num + 1
+            rows: list[list[str]] = []
+            try:
+                rows.extend(islice(reader, _CHUNK_ROWS))
+            except csv.Error as error:
+                cause = f"a quotation mark is out of place or not closed, or a cell is too long ({error})"
+                raise InputError(cause, file=self.file.path, line=_starts(first, rows)[-1]) from None
+            if not rows:
+                return
+            after = skip + reader.line_num + 1
+            yield range(first, after) if after - first == len(rows) else _starts(first, rows)[:-1], rows
+
+    def _lines(self) -> Iterator[str]:
+        return chain.from_iterable(map(StringIO, self.file.blocks()))
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    try:
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        return []
+
+
+def _starts(first: int, rows: list[list[str]]) -> list[int]:
+    """The line of each row and of the one after, where quoted cells hold line breaks."""
+    return list(accumulate((1 + "".join(row).count("\n") for row in rows), initial=first))
+
+
+class Workbook:
+    def __init__(self, file: TextFile, sheet: str | None) -> None:
+        self.file = file
+        self._sheet = sheet
+
+    def views(self) -> list[View]:
+        with self._open() as book:
+            sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+            if self._sheet is not None:
+                sheets = [sheet for sheet in book.worksheets if key(sheet.title) == key(self._sheet)]
+            if not sheets:
+                names = ", ".join(map(quoted, book.sheetnames))
+                raise InputError(f"--sheet must name one of the sheets {names}", file=self.file.path)
+            return [View(sheet.title, list(islice(_rows(sheet), TOP_LINES))) for sheet in sheets]
+
+    def chunks(self, view: str, skip: int) -> Iterator[Chunk]:
+        with self._open() as book:
+            rows = islice(_rows(book[view]), skip, None)
+            first = skip + 1
+            while chunk := _quietly(islice(rows, _CHUNK_ROWS)):
+                yield range(first, first + len(chunk)), chunk
+                first += len(chunk)
+
+    @contextmanager
+    def _open(self) -> Generator[Any, None, None]:
+        from zipfile import ZipFile
+
+        from openpyxl import load_workbook
+
+        path = self.file.path
+        try:
+            with ZipFile(path) as archive:
+                if "[Content_Types].xml" not in archive.namelist():
+                    raise InputError("this is an archive, not an .xlsx workbook: unpack it first", file=path)
+                if sum(part.file_size for part in archive.infolist()) > MAX_WORKBOOK_BYTES:
+                    raise InputError("the workbook unpacks to more than 1 GiB: save it as CSV", file=path)
+            with Path(path).open("rb") as content:
+                with warnings.catch_warnings(action="ignore"):
+                    book = load_workbook(content, read_only=True, data_only=True, keep_links=False)
+                with closing(book):
+                    yield book
+        except InputError:
+            raise
+        except Exception as error:  # openpyxl has no error type of its own for a damaged file
+            raise InputError(f"the workbook is damaged ({quoted(str(error))})", file=path) from None
+
+
+def _quietly(rows: Iterator[list[str]]) -> list[list[str]]:
+    """openpyxl warns of each feature that it leaves out, such as data validation."""
+    with warnings.catch_warnings(action="ignore"):
+        return list(rows)
+
+
+def _rows(sheet: Any) -> Iterator[list[str]]:
+    sheet.reset_dimensions()  # some programs record a wrong size, which would cut the table short
+    return ([_cell_text(cell) for cell in row] for row in sheet.iter_rows())
+
+
+def _cell_text(cell: Any) -> str:
+    value = cell.value
+    if isinstance(value, datetime):
+        # A date is stored as a float, so a filled-down column drifts by a millisecond or two.
+        rounded = (value + timedelta(milliseconds=500)).replace(microsecond=0)
+        return (rounded if abs(rounded - value) <= timedelta(milliseconds=5) else value).isoformat()
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        if value % 1:
+            return Exact(repr(value))
+        zeros = len(cell.number_format) if set(cell.number_format) == {"0"} else 0
+        return Exact(str(int(value)).zfill(zeros))
+    return "" if value is None else str(value)
+
+
+def open_sheets(file: TextFile, sheet: str | None) -> Delimited | Workbook:
+    """By the file's content, whatever its name says."""
+    return Workbook(file, sheet) if file.head.startswith(b"PK\x03\x04") else Delimited(file)

@@ -1,0 +1,141 @@
+"""The one place where a file's bytes become text: gzip, encodings and line ends."""
+
+import codecs
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from io import IncrementalNewlineDecoder
+from os import PathLike
+from pathlib import Path
+from typing import BinaryIO, cast
+
+from wattbook.formats.charsets import decodes, legacy_encoding, marked_encoding
+from wattbook.protocol.errors import InputError
+
+FilePath = str | PathLike[str]
+
+MAX_LINE = 16 * 2**20
+"""Characters in one line."""
+_BLOCK_BYTES = 2**16
+_SAMPLE_BYTES = 2**16
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old .xls or a password-protected workbook: save it as .xlsx or CSV",
+    b"PK\x03\x04": "a zip archive or a workbook, not text",
+    b"%PDF": "a PDF, not text",
+    b"SQLite format": "a database: name the data folder that holds it",
+    b"MATLAB 5": "a binary MATLAB file: save the case as a .m file",
+}
+
+
+class TextFile:
+    """A text file, perhaps gzipped, that can be read many times over in little memory."""
+
+    def __init__(self, path: FilePath, encoding: str | None = None) -> None:
+        self.path = path
+        self.done = 0
+        """Bytes of the file that the latest reading has passed."""
+        self._named = encoding
+        self._detected: str | None = None
+        if Path(path).exists() and not Path(path).is_file():
+            raise InputError("this is a folder or a pipe, where a file is needed", file=path)
+        with self._open() as (content, _):
+            self.head = content.read(512)
+        self.size = Path(path).stat().st_size
+
+    def blocks(self) -> Iterator[str]:
+        """The text in blocks of whole lines. Every line, the last too, ends with a line feed alone."""
+        line_ends = IncrementalNewlineDecoder(None, translate=True)
+        rest = ""
+        for piece in self._pieces():
+            whole, end, unfinished = line_ends.decode(piece).rpartition("\n")
+            if end:
+                yield f"{rest}{whole}\n"
+                rest = ""
+            rest += unfinished
+            if len(rest) > MAX_LINE:
+                raise InputError(f"a line is longer than {MAX_LINE:,} characters", file=self.path)
+        if rest:
+            yield rest + "\n"
+
+    def read(self, limit: int) -> str:
+        """The whole text, which may not be longer than `limit` characters."""
+        blocks, length = [], 0
+        for block in self.blocks():
+            blocks.append(block)
+            length += len(block)
+            if length > limit:
+                raise InputError(f"the file is longer than {limit:,} characters", file=self.path)
+        return "".join(blocks)
+
+    @contextmanager
+    def _open(self) -> Iterator[tuple[BinaryIO, BinaryIO]]:
+        """The content, and the file beneath it."""
+        try:
+            with Path(self.path).open("rb") as file:
+                if file.peek(2)[:2] == b"\x1f\x8b":
+                    import gzip
+
+                    yield cast(BinaryIO, gzip.GzipFile(fileobj=file)), file
+                else:
+                    yield file, file
+        except (OSError, EOFError, zlib.error) as error:
+            cause = getattr(error, "strerror", None) or f"the gzip data is damaged or cut short ({error})"
+            raise InputError(cause, file=self.path) from None
+
+    def _pieces(self) -> Iterator[str]:
+        for start, description in _OTHER_FORMATS.items():
+            if self.head.startswith(start):
+                raise InputError(f"this is {description}", file=self.path)
+        encoding = marked_encoding(self.head)
+        decoder = None
+        with self._open() as (content, file):
+            while True:
+                data = content.read(_BLOCK_BYTES)
+                self.done = file.tell()
+                # The unmarked encodings all agree on ASCII, so most files never need theirs found.
+                if decoder is None and (encoding or not data.isascii()):
+                    encoding = encoding or self._unmarked_encoding()
+                    decoder = codecs.getincrementaldecoder(encoding)()
+                try:
+                    yield decoder.decode(data, not data) if decoder else data.decode("ascii")
+                except UnicodeError:
+                    raise self._undecodable(encoding or "ascii") from None
+                if not data:
+                    return
+
+    def _unmarked_encoding(self) -> str:
+        if self._detected is None:
+            good, bad = self._sample()
+            if not bad or (len(good) >= len(bad) and not self._named):
+                self._detected = "utf-8"
+            else:
+                self._detected = self._named or legacy_encoding(b"\n".join(good | bad)) or "utf-8"
+        return self._detected
+
+    def _sample(self) -> tuple[set[bytes], set[bytes]]:
+        """The first lines that go beyond ASCII: those that are valid UTF-8, and those that are not."""
+        good: set[bytes] = set()
+        bad: set[bytes] = set()
+        size = 0
+        with self._open() as (content, _):
+            while size < _SAMPLE_BYTES and (data := content.read(_BLOCK_BYTES) + content.readline(MAX_LINE)):
+                for line in () if data.isascii() else data.splitlines():
+                    if not line.isascii():
+                        (good if decodes(line, "utf-8") else bad).add(line)
+                        size += len(line)
+        return good, bad
+
+    def _undecodable(self, encoding: str) -> InputError:
+        decoder = codecs.getincrementaldecoder(encoding)("replace")
+        line = 1
+        with self._open() as (content, _):
+            while data := content.read(_BLOCK_BYTES):
+                readable, fault, _ = decoder.decode(data).partition("\N{REPLACEMENT CHARACTER}")
+                line += readable.count("\n")
+                if fault:
+                    break
+        cause = (
+            f"the text is not valid {encoding.removesuffix('-sig').upper()}: save the file as UTF-8, "
+            "or name its encoding, as in --encoding cp1252 or --encoding gb18030"
+        )
+        return InputError(cause, file=self.path, line=line)
