@@ -5,7 +5,7 @@ import sys
 import typer
 
 from wattbook.protocol.errors import InputError, WattbookError
-from wattbook_clients.cli import participant
+from wattbook_clients.cli import dashboard, participant
 
 app = typer.Typer(
     help="Wattbook: an open exchange for local electricity markets.",
@@ -15,6 +15,7 @@ app = typer.Typer(
     rich_markup_mode=None,  # importing rich would double the time that --help takes
 )
 app.add_typer(participant.app, name="participant")
+app.command()(dashboard.dashboard)
 
 
 def main() -> None:
