@@ -11,7 +11,6 @@ from msgspec import Struct
 from wattbook.protocol.periods import Period, period_order
 from wattbook.settlement.money import ZERO, add, plain, subtract, total
 
-LOAD = "(load)"
 NETWORK = "(network)"
 GRID = "(grid)"
 UNNAMED = "(unnamed)"

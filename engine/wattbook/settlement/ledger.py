@@ -14,7 +14,7 @@ from wattbook.protocol.errors import InputError
 from wattbook.protocol.events import Accepted, Answer, AuctionEnded, CapabilityTestRecorded, Event, Trade
 from wattbook.protocol.periods import Period, period_order
 from wattbook.protocol.settings import Settings, SettlementSettings
-from wattbook.settlement.accounts import LOAD, NETWORK, Accounts, Item, Statement, is_participant, statement
+from wattbook.settlement.accounts import NETWORK, Accounts, Item, Statement, is_participant, statement
 from wattbook.settlement.imbalance import GridPrices, Imbalance, Tariff, Unmetered
 from wattbook.settlement.money import ZERO, exact, multiply, negate, plain, rounded, total
 from wattbook.settlement.premiums import Premiums
@@ -84,9 +84,8 @@ class Ledger:
         for award in outcome.awards:
             sold = award.quantity if award.side == "sell" else -award.quantity
             self._sell_to_network(award.participant, award.period, "awards", sold, award.price)
-        for delivery in outcome.deliveries:
-            account = LOAD if delivery.kind == "load" else delivery.participant
-            self._sell_to_network(account, delivery.period, "deliveries", delivery.quantity, delivery.price)
+        for given in outcome.deliveries:
+            self._sell_to_network(given.participant, given.period, "deliveries", given.quantity, given.price)
         for account, loss in outcome.make_whole.items():
             amount = rounded(loss)
             self._accounts.post(
