@@ -37,6 +37,8 @@ class Endpoint:
     user: str | None = None
     password: str | None = field(default=None, repr=False)
     ca_file: Path | None = None
+    ssl_context: ssl.SSLContext | None = field(default=None, repr=False)
+    """Used in place of `ca_file`, for example to present a client certificate."""
 
     @classmethod
     def parse(
@@ -46,6 +48,7 @@ class Endpoint:
         user: str | None = None,
         password: str | None = None,
         ca_file: str | PathLike[str] | None = None,
+        ssl_context: ssl.SSLContext | None = None,
     ) -> Self:
         """Read `mqtt://[user[:password]@]host[:port]` or `mqtts://...`, or several with commas between.
 
@@ -56,7 +59,7 @@ class Endpoint:
         if len({address.tls for address in addresses}) > 1:
             raise InputError("the broker URLs mix mqtt:// and mqtts://: use one for the whole cluster")
         user, password = _shared(parts, "user") or user, _shared(parts, "password") or password
-        endpoint = cls(addresses, user, password, None if ca_file is None else Path(ca_file))
+        endpoint = cls(addresses, user, password, None if ca_file is None else Path(ca_file), ssl_context)
         if ca_file is not None:
             if not addresses[0].tls:
                 raise InputError(f"a CA file was given, but {endpoint} does not use TLS: write mqtts://")
@@ -75,6 +78,8 @@ class Endpoint:
         return replace(self, addresses=self.addresses[1:] + self.addresses[:1])
 
     def tls_context(self) -> ssl.SSLContext:
+        if self.ssl_context is not None:
+            return self.ssl_context
         if self.ca_file is None:
             return _system_trust()
         try:
