@@ -18,7 +18,10 @@ _FLAGS = [
 
 @contextmanager
 def chromium():
-    """The Chromium on PATH. Without one the test is skipped, except in CI, where it fails."""
+    """The Chromium on PATH. Without one the test is skipped, except in CI, where it fails.
+
+    Playwright keeps an event loop running meanwhile, so no async test can run inside this block.
+    """
     path = next(filter(None, map(shutil.which, _NAMES)), None)
     if path is None:
         give_up = pytest.fail if os.environ.get("CI", "").lower() == "true" else pytest.skip

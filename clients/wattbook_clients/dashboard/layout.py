@@ -93,13 +93,16 @@ def _spread_out(count: int, lines: list[tuple[int, int]]) -> list[Place]:
     """Stress majorisation: distances on the page come close to the number of lines between two buses."""
     hops = _hops(count, lines)
     weights = np.divide(1, hops**2, out=np.zeros_like(hops), where=hops > 0)
-    pull = weights * hops
+    pull = (weights * hops).astype(np.float32)
     inverse = np.linalg.inv(np.diag(weights.sum(axis=1)) - weights + 1 / count)
     places = _first_guess(hops)
     for _ in range(300 if count < 200 else 60):
-        x, y = places.T
-        push = pull / np.sqrt((x[:, None] - x) ** 2 + (y[:, None] - y) ** 2 + 1e-12)
-        places = inverse @ (push.sum(axis=1)[:, None] * places - push @ places)
+        x, y = places.T.astype(np.float32)
+        across, down = x[:, None] - x, y[:, None] - y
+        push = pull / np.sqrt(across**2 + down**2 + 1e-12)
+        # einsum keeps to one core, which leaves the others to the market
+        forces = [np.einsum("ij,ij->i", push, apart) for apart in (across, down)]
+        places = np.column_stack([np.einsum("ij,j->i", inverse, force) for force in forces])
     places -= places.mean(axis=0)
     places = places @ np.linalg.svd(places, full_matrices=False)[2].T  # the long way across the page
     if places[0, 0] > 0:

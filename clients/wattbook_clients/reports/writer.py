@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from html import escape
+from itertools import zip_longest
 from math import isfinite
 from numbers import Integral, Real
 from os import PathLike
@@ -70,14 +71,14 @@ def _choice(choice: Choice) -> Json:
 def _table(table: Table, folder: Path) -> Json:
     from wattbook.formats.output import write_csv
 
-    shown: list[list[object]] = []
+    shown: list[Sequence[object]] = []
     count = 0
 
     def noting_rows() -> Iterator[Sequence[object]]:
         nonlocal count
         for count, row in enumerate(table.rows, 1):
             if count <= MOST_ROWS:
-                shown.append([_cell(value) for value in row])
+                shown.append(tuple(row))
             yield row
 
     write_csv(folder / table.file_name, table.header, noting_rows())
@@ -87,9 +88,16 @@ def _table(table: Table, folder: Path) -> Json:
         "note": table.note,
         "file": table.file_name,
         "header": list(table.header),
-        "rows": shown,
+        "rows": [[_cell(value) for value in row] for row in shown],
+        "places": [_decimal_places(column) for column in zip_longest(*shown)],
         "count": count,
     }
+
+
+def _decimal_places(column: Sequence[object]) -> int | None:
+    """Decimals were rounded on purpose, as on a statement that must add up, so they keep their places."""
+    exact = [value for value in column if isinstance(value, Decimal) and value.is_finite()]
+    return min(6, max(0, *(-int(value.as_tuple().exponent) for value in exact))) if exact else None
 
 
 def _cell(value: object) -> object:

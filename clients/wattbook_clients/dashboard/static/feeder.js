@@ -14,24 +14,30 @@ function priceColour(fraction) {
 function fitPlaces(network, width, height, rem) {
   const upright = height > 1.1 * width;
   const places = network.places.map(([x, y]) => (upright ? [y, x] : [x, y]));
-  const margin = (network.count > 150 ? 0.9 : 2) * rem;
+  const margin = (network.count > 150 ? 0.9 : network.buses.some((name) => name.length > 3) ? 3.8 : 2.6) * rem;
   const [across, down] = [width, height].map((size, side) => {
     const values = places.map((place) => place[side]);
     const [low, high] = [Math.min(...values), Math.max(...values)];
-    const step = Math.min((size - 2 * margin) / (high - low || 1e-9), (network.schematic ? 7 : 16) * rem);
+    const step = Math.min((size - 2 * margin * (side === 0 && !network.schematic ? 2 : 1)) / (high - low || 1e-9), (network.schematic ? 7 : 16) * rem);
     return { step, at: (value) => size / 2 + (value - (low + high) / 2) * step };
   });
   const room = Math.min(across.step, down.step) * (network.schematic ? 1 : 0.75);
-  return { upright, room, points: places.map(([x, y]) => [across.at(x), down.at(y)]) };
+  const radius = Math.max(2.2, Math.min(1.15 * rem, (upright ? 0.33 : 0.28) * room));
+  const shift = upright && network.schematic ? -rem : 0; // the prices are then to the right of their buses
+  return { upright, room, radius, points: places.map(([x, y]) => [across.at(x) + shift, down.at(y)]) };
 }
 
-// A line's path from its first bus to its second, and where and which way its arrow points.
+// A line's corners on the page, and where and which way its arrow points.
 function route(network, fit, [a, b]) {
   const backwards = network.schematic && network.places[a][0] > network.places[b][0];
   const [from, to] = backwards ? [fit.points[b], fit.points[a]] : [fit.points[a], fit.points[b]];
   const bend = !network.schematic ? from : fit.upright ? [to[0], from[1]] : [from[0], to[1]];
-  const angle = (Math.atan2(to[1] - bend[1], to[0] - bend[0]) * 180) / Math.PI + (backwards ? 180 : 0);
-  return { path: `M${from}L${bend}L${to}`, middle: [(bend[0] + to[0]) / 2, (bend[1] + to[1]) / 2], angle };
+  const length = ([start, end]) => Math.hypot(end[0] - start[0], end[1] - start[1]);
+  const [start, end] = length([from, bend]) > length([bend, to]) ? [from, bend] : [bend, to];
+  const angle = (Math.atan2(end[1] - start[1], end[0] - start[0]) * 180) / Math.PI + (backwards ? 180 : 0);
+  // Laterals of one bus share their start, so the arrow keeps near the bend, which is the line's own.
+  const back = end === bend ? Math.min(0.5, (0.7 * fit.room) / length([start, end])) : 0.5;
+  return { corners: [from, bend, to], middle: end.map((at, side) => at + back * (start[side] - at)), angle };
 }
 
 // The flow on each drawn line, from its first bus to its second. Parallel lines are added up.
@@ -55,19 +61,20 @@ function describeLine(network, line, flow) {
   return `${from} → ${to}, ${megawatts(Math.abs(flow.mw))}${limit} MW`;
 }
 
-function lineShapes(network, fit, flows, radius) {
+function lineShapes(network, fit, flows) {
+  const { radius } = fit;
   const largest = Math.max(1e-9, ...flows.map((flow) => Math.abs(flow?.mw ?? 0)));
   const shapes = { ordinary: [], congested: [] };
   network.lines.forEach((line, index) => {
     const flow = flows[index];
-    const { path, middle, angle } = route(network, fit, line);
+    const { corners, middle, angle } = route(network, fit, line);
     const kind = flow?.congested ? "congested" : "ordinary";
     const width = flow?.congested ? Math.max(3.5, 0.42 * radius) : 1 + 0.3 * radius * Math.sqrt(Math.abs(flow?.mw ?? 0) / largest);
     const title = svgElement("title", {}, describeLine(network, line, flow));
-    shapes[kind].push(svgElement("path", { class: `line ${kind}`, d: path, "stroke-width": width }, title));
-    if (flow?.congested) shapes[kind].push(svgElement("circle", { class: "halo", cx: middle[0], cy: middle[1], r: Math.max(11, 1.05 * radius) }, title.cloneNode(true)));
+    shapes[kind].push(svgElement("path", { class: `line ${kind}`, d: `M${corners.join("L")}`, "stroke-width": width }, title));
+    if (flow?.congested) shapes[kind].push(svgElement("circle", { class: "halo", cx: middle[0], cy: middle[1], r: Math.max(11, 0.9 * radius) }, title.cloneNode(true)));
     if (Math.abs(flow?.mw ?? 0) > 1e-6 && (flow.congested || radius > 7)) {
-      const transform = `translate(${middle}) rotate(${flow.mw < 0 ? angle + 180 : angle}) scale(${flow.congested ? 1.7 * width : 2.2 + 0.75 * width})`;
+      const transform = `translate(${middle}) rotate(${flow.mw < 0 ? angle + 180 : angle}) scale(${flow.congested ? 1.4 * width : 2.2 + 0.75 * width})`;
       shapes[kind].push(svgElement("path", { class: `arrow ${kind}`, d: "M1,0L-0.8,1L-0.8,-1Z", transform }));
     }
   });
@@ -80,29 +87,53 @@ function describeBus(name, price, format) {
   return [`Bus ${name}: ${format.price(price.price)} ${format.priceUnit}`, ...parts.map((part) => `${part} ${format.price(price[part])}`)].join("\n");
 }
 
-function busShapes(network, fit, prices, colourOf, radius, format) {
-  const letters = Math.max(...network.buses.map((name) => name.length));
-  const inside = letters <= 3;
-  const priceSize = Math.min(0.9 * radius, (1.75 * fit.room) / (1 + format.price(Math.max(0, ...[...prices.values()].map((each) => Math.abs(each.price)))).length));
-  const label = (kind, x, y, size, text) => (size >= 7.5 ? [svgElement("text", { class: kind, x, y, "font-size": size }, text)] : []);
-  const marks = [];
-  const labels = network.buses.flatMap((name, index) => {
-    const [x, y] = fit.points[index];
-    const price = prices.get(name);
-    const attributes = { class: "bus", "data-bus": name, style: price ? `fill: ${colourOf(price.price)}` : "" };
-    const title = svgElement("title", {}, describeBus(name, price, format));
-    const side = Math.max(radius, 5);
-    marks.push(index === 0 // the reference bus is square
-      ? svgElement("rect", { ...attributes, x: x - side, y: y - side, width: 2 * side, height: 2 * side, rx: side / 4 }, title)
-      : svgElement("circle", { ...attributes, cx: x, cy: y, r: radius }, title));
-    const most = Math.max(4, Math.floor(fit.room / (0.5 * radius)));
-    return [
-      ...(inside ? label("bus-name", x, y, radius * (letters < 3 ? 1 : 0.85), name)
-        : label("bus-name beside", x, y - 1.6 * radius, 0.8 * radius, name.length > most ? `${name.slice(0, most - 1)}…` : name)),
-      ...(price ? label("bus-price", x, y + radius + 0.85 * priceSize, priceSize, format.price(price.price)) : []),
-    ];
+function busMark(network, fit, index, price, colourOf, format) {
+  const [name, [x, y], radius] = [network.buses[index], fit.points[index], fit.radius];
+  const attributes = { class: "bus", "data-bus": name, style: price ? `fill: ${colourOf(price.price)}` : "" };
+  const title = svgElement("title", {}, describeBus(name, price, format));
+  if (index > 0) return svgElement("circle", { ...attributes, cx: x, cy: y, r: radius }, title);
+  const half = Math.max(radius, 5); // the reference bus is square
+  return svgElement("rect", { ...attributes, x: x - half, y: y - half, width: 2 * half, height: 2 * half, rx: half / 4 }, title);
+}
+
+// For each bus, the side of it that its lines leave clearest, as a direction on the page.
+function clearSides(network, fit) {
+  const leaving = network.buses.map(() => []);
+  for (const line of network.lines) {
+    const { corners } = route(network, fit, line);
+    for (const bus of line) {
+      const [x, y] = fit.points[bus];
+      const next = (corners[0] === fit.points[bus] ? corners : corners.toReversed()).find((at) => at[0] !== x || at[1] !== y);
+      if (next) leaving[bus].push(Math.atan2(next[1] - y, next[0] - x));
+    }
+  }
+  const sides = [[0, 1], [0, -1], [1, 0], [-1, 0], [-0.7, 0.7], [0.7, 0.7], [0.7, -0.7], [-0.7, -0.7]];
+  return leaving.map((angles) => {
+    const crowding = ([x, y]) => Math.max(0.5, ...angles.map((angle) => x * Math.cos(angle) + y * Math.sin(angle)));
+    return sides.slice(fit.upright && network.schematic ? 2 : 0).reduce((best, side) => (crowding(side) < crowding(best) - 0.01 ? side : best));
   });
-  return [...marks, ...labels];
+}
+
+// Names and prices, where there is room for letters that can be read. Short names go inside their bus.
+function busLabels(network, fit, prices, format) {
+  const { radius, room } = fit;
+  const inside = network.buses.every((name) => name.length <= 3);
+  const texts = network.buses.map((name) => [
+    ...(inside ? [] : [name.length > 9 ? `${name.slice(0, 8)}…` : name]),
+    ...(prices.has(name) ? [format.price(prices.get(name).price)] : []),
+  ]);
+  const letters = Math.max(1, ...texts.flat().map((text) => text.length));
+  const size = fit.upright && inside ? 1.1 * radius : Math.min(0.9 * radius, (1.65 * room) / letters);
+  const label = (kind, x, y, height, text) => (height >= 7.5 ? svgElement("text", { class: kind, x, y, "font-size": height }, text) : null);
+  return clearSides(network, fit).flatMap(([across, down], index) => {
+    const [name, [x, y], lines] = [network.buses[index], fit.points[index], texts[index]];
+    const left = x + across * (radius + 0.3 * size) + Math.sign(across) * 0.27 * size * letters;
+    const top = y + down * (radius + 0.3 * size) + 0.55 * size * (Math.sign(down) * lines.length - lines.length + 1);
+    return [
+      inside ? label("bus-name", x, y, radius * (name.length < 3 ? 1.05 : 0.9), name) : null,
+      ...lines.map((text, line) => label("bus-label", left, top + 1.1 * size * line, size, text)),
+    ];
+  }).filter(Boolean);
 }
 
 function showFeederFooter(network, flows, range, format) {
@@ -117,7 +148,7 @@ function showFeederFooter(network, flows, range, format) {
 
 function showFeeder(state, network, auction, format) {
   const prices = new Map(auction?.prices.filter((each) => each.price !== null).map((each) => [each.bus, each]));
-  const why = auction?.period === state.period || !auction?.flows.some((flow) => flow.congested) ? "" : ", the most congested period";
+  const why = auction?.period === state.period || !auction?.flows.some((flow) => flow.congested) ? "" : ", where congestion splits prices most";
   const caption = !auction ? "no auction yet" : prices.size ? `${format.period(auction.period)}${why} · auction ${auction.number}`
     : `${auction.period ? `${format.period(auction.period)} has no` : "no"} price in auction ${auction.number}`;
   setText(find("#feeder .empty"), network ? `${formatNumber(network.count, 0)} buses are too many to draw` : "Laying out the network");
@@ -135,8 +166,8 @@ function showFeeder(state, network, auction, format) {
   drawnFeeder = key;
   const rem = parseFloat(getComputedStyle(document.documentElement).fontSize);
   const fit = fitPlaces(network, width, height, rem);
-  const radius = Math.max(2.2, Math.min(1.15 * rem, 0.28 * fit.room));
   const uniform = range && format.price(range[0]) === format.price(range[1]);
   const colourOf = (price) => priceColour(uniform ? 0.35 : (price - range[0]) / (range[1] - range[0]));
-  svg.replaceChildren(...lineShapes(network, fit, flows, radius), ...busShapes(network, fit, prices, colourOf, radius, format));
+  const marks = network.buses.map((name, index) => busMark(network, fit, index, prices.get(name), colourOf, format));
+  svg.replaceChildren(...lineShapes(network, fit, flows), ...marks, ...busLabels(network, fit, prices, format));
 }

@@ -107,7 +107,7 @@ function sparkline(samples, column) {
   const line = runs.map((run) => `M${run.join("L")}`);
   const area = runs.map((run, index) => `${line[index]}V100H${run[0][0]}Z`);
   return element("figure", {},
-    element("figcaption", { class: "soft" }, `peak ${formatNumber(peak, 0)} in ${formatDuration(span)}`),
+    element("figcaption", { class: "soft" }, `last ${formatDuration(span)} · peak ${formatNumber(peak, 0)}`),
     svgElement("svg", { viewBox: "0 0 100 100", preserveAspectRatio: "none" },
       svgElement("path", { d: area.join(""), fill: "currentColor", opacity: 0.15 }),
       svgElement("path", { d: line.join(""), fill: "none", stroke: "currentColor" })));

@@ -2,7 +2,7 @@
 "use strict";
 
 const COLOUR_SCALES = {
-  prices: ["#3558c9", "#2b9bd7", "#3ecbb0", "#bfdd5a", "#ffc53d", "#f9832f"],
+  prices: ["#5585f2", "#35aee2", "#3ecbb0", "#bfdd5a", "#ffc53d", "#f9832f"],
   diverging: ["#2f6fe0", "#8fb8f2", "#e4e7ec", "#f4b183", "#dd5a1d"],
 };
 

@@ -47,7 +47,7 @@ function sectionNode(section) {
 // Narrow cards pair up, and one without a partner takes the whole row.
 function arrange(sections, nodes) {
   const narrow = sections.map((section) =>
-    section.kind === "table" ? !isWideTable(section) : section.kind === "chart" && !section.wide);
+    section.kind === "table" ? lettersAcross(section) <= 75 : section.kind === "chart" && !section.wide);
   for (let index = 0; index < nodes.length; index += 1) {
     if (narrow[index] && narrow[index + 1]) index += 1;
     else nodes[index].classList.add("wide");

@@ -10,7 +10,7 @@ function describeColumn(table, index) {
   const numbers = values.filter((value) => typeof value === "number");
   // Whole numbers such as years, seeds and periods read wrongly with a thousands separator.
   const isLabel = /(^|[ _])(period|year|seed|seq|id|bus)$/i.test(table.header[index]);
-  return { numeric: numbers.length > values.length / 2, decimals: usefulDecimals(numbers), isLabel };
+  return { numeric: numbers.length > values.length / 2, decimals: table.places[index] ?? usefulDecimals(numbers), isLabel };
 }
 
 function tableCell(value, column) {
@@ -65,7 +65,7 @@ function tableCard(table) {
     ? `This page holds the first ${formatNumber(table.rows.length, 0)} of ${formatNumber(table.count, 0)} rows; ${table.file} has them all.`
     : "";
   const link = element("a", { href: table.file, class: "soft" }, table.file);
-  const grid = element("table", {}, element("thead", {}, element("tr", {}, ...heads)), body);
+  const grid = element("table", { style: `max-width: ${Math.max(44, 0.9 * lettersAcross(table))}rem` }, element("thead", {}, element("tr", {}, ...heads)), body);
   return element("section", { class: "card" },
     element("div", { class: "card-head" },
       element("h3", {}, table.title),
@@ -75,10 +75,9 @@ function tableCard(table) {
     element("p", { class: "note soft" }, `${table.note} ${cut}`.trim()));
 }
 
-// Whether a table needs a whole row of the page, judged by the letters across it.
-function isWideTable(table) {
+function lettersAcross(table) {
   const letters = (value) => (typeof value === "number" ? 8 : String(value ?? "").length);
   const widths = table.header.map((name, index) =>
     table.rows.reduce((most, row) => Math.max(most, letters(row[index])), name.length) + 3);
-  return widths.reduce((sum, width) => sum + width, 0) > 75;
+  return widths.reduce((sum, width) => sum + width, 0);
 }
