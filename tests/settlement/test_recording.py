@@ -64,7 +64,7 @@ def test_only_newly_accepted_readings_count(entries):
 
 def test_an_outcome_counts_once_and_only_if_the_market_took_it():
     assert balances(SELL, *auction()) == {"roof": D("44.5"), "shop": D("-44.5")}
-    assert balances(SELL, *auction(bought=7.0)) == {}
+    assert balances(SELL, *auction(bought=7.0)) == {"roof": 0, "shop": 0}
 
 
 @pytest.mark.parametrize(("passed", "paid"), [(True, D("44.5")), (False, 45)])

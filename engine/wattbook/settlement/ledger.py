@@ -14,6 +14,7 @@ from wattbook.protocol.errors import InputError
 from wattbook.protocol.events import Accepted, Answer, AuctionEnded, CapabilityTestRecorded, Event, Trade
 from wattbook.protocol.periods import Period, period_order
 from wattbook.protocol.settings import Settings, SettlementSettings
+from wattbook.protocol.topics import OPERATOR
 from wattbook.settlement.accounts import NETWORK, Accounts, Item, Statement, is_participant, statement
 from wattbook.settlement.imbalance import GridPrices, Imbalance, Tariff, Unmetered
 from wattbook.settlement.money import ZERO, exact, multiply, negate, plain, rounded, total
@@ -113,8 +114,8 @@ class Ledger:
         with_grid = Accounts()
         for imbalance in imbalances:
             with_grid.post(*imbalance.postings())
-        traded = set(self._accounts.names())
-        names = sorted(traded.union(with_grid.names()), key=lambda name: (not is_participant(name), name))
+        known = (self._members - {"", OPERATOR}).union(self._accounts.names())
+        names = sorted(known.union(with_grid.names()), key=lambda name: (not is_participant(name), name))
         statements = [statement(name, self._accounts.lines(name) + with_grid.lines(name)) for name in names]
         return Settlement(
             unit=self.settings.unit,
@@ -124,7 +125,7 @@ class Ledger:
             },
             imbalances=tuple(imbalances),
             unmetered=tuple(unmetered),
-            unknown=tuple(sorted(self._readings.keys() - traded - self._members)),
+            unknown=tuple(sorted(self._readings.keys() - known)),
         )
 
     def _record_meters(self, entry: Submit, events: Sequence[Event]) -> None:
