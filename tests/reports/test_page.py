@@ -63,7 +63,7 @@ def test_names_stay_text_in_legends_axes_and_guides(page):
     assert texts(card(page, "Lines"), ".legendtext") == NAMES
     assert texts(card(page, "Lines"), ".shape-label-text") == [MARKUP]
     for title in ("Bars", "Cells"):
-        assert texts(card(page, title), ".ytick") == NAMES[::-1]  # plotly lists ticks from the bottom up
+        assert texts(card(page, title), ".ytick text") == NAMES[::-1]  # listed from the bottom up
         assert texts(card(page, title), ".ytitle") == [MARKUP]
 
 
