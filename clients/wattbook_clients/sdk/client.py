@@ -1,0 +1,296 @@
+"""The client that bots use."""
+
+import asyncio
+import os
+import secrets
+import time
+from collections.abc import AsyncIterator, Iterable, Mapping, Sequence
+from datetime import datetime
+from functools import partial
+from types import MappingProxyType
+from typing import Self, TypeVar
+
+from wattbook.mqtt import Endpoint
+from wattbook.protocol import commands
+from wattbook.protocol.commands import Command, Option, Reading, Side, TimeInForce
+from wattbook.protocol.errors import InputError, WattbookError
+from wattbook.protocol.events import Accepted, Answer, Consequence, OpenOrder, Rejected, State
+from wattbook.protocol.periods import Period
+from wattbook.protocol.public import AuctionReport, Depth, NetworkMap, PublicTrade, Status
+from wattbook.protocol.resources import Resource
+from wattbook_clients.sdk.board import MarketData
+from wattbook_clients.sdk.connection import ClientClosed, Connection
+from wattbook_clients.sdk.errors import CommandRejected
+from wattbook_clients.sdk.session import Session
+
+_A = TypeVar("_A", Accepted, State)
+
+
+class Client:
+    """One participant's connection to a market: `async with Client("alice", password) as client`.
+
+    It reconnects, resends and fetches missed events by itself. Commands that are issued together travel
+    together. The methods named after commands return the acceptance, or raise `CommandRejected`.
+    """
+
+    def __init__(
+        self,
+        name: str | None = None,
+        password: str | None = None,
+        *,
+        broker: str = "mqtt://127.0.0.1:1883",
+        market: str = "local",
+        ca_file: str | os.PathLike[str] | None = None,
+        since: int | None = None,
+        cancel_on_disconnect: bool = False,
+        timeout: float | None = 30.0,
+        books: bool = True,
+        public_trades: bool = False,
+        batch: int | None = None,
+    ) -> None:
+        """
+        name, password: by default those in the URL; the password also from WATTBOOK_PASSWORD.
+        broker: `mqtt://host:port` or `mqtts://host:port`; for a cluster several, with commas between.
+        since: deliver the participant's events with a higher seq, however old. By default only new ones.
+        cancel_on_disconnect: cancel all open orders when the connection is lost or closed.
+        timeout: seconds until an unanswered command raises `NoAnswer`; None waits for ever.
+        books, public_trades: whether to follow the public books, and everybody's trades.
+        batch: the most commands in one message.
+        """
+        password = password or os.environ.get("WATTBOOK_PASSWORD")
+        endpoint = Endpoint.parse(broker, user=name, password=password, ca_file=ca_file)
+        name = name or endpoint.user
+        if name is None:
+            raise InputError('a client needs its participant\'s name, as in Client("alice", password)')
+        if (since or 0) < 0 or (timeout is not None and not timeout > 0) or (batch is not None and batch < 1):
+            raise InputError("since must not be negative, and timeout and batch must be above zero")
+        self.name = name
+        self._endpoint = endpoint if endpoint.password else endpoint.login(None, None)
+        # The random part keeps ids apart from those of the bot's earlier runs.
+        id_prefix = f"{secrets.token_hex(6)}-"
+        self._session = Session(name, market, id_prefix, since=since, timeout=timeout, batch=batch)
+        topics = self._session.topics
+        self._topics = [topics.events(name), topics.status, topics.auction, topics.network]
+        self._topics += [topics.books] * books + [topics.trades] * public_trades
+        self._timeout = timeout
+        self._cancel_on_disconnect = cancel_on_disconnect
+        self._connection: Connection | None = None
+
+    async def __aenter__(self) -> Self:
+        if self._connection is not None:
+            raise WattbookError("a client connects once: make a new one")
+        self._connection = Connection(self._session, self._endpoint, self._topics, self._cancel_on_disconnect)
+        try:
+            await self._connection.until_ready(self._timeout)
+        except BaseException:
+            await self._connection.close()
+            raise
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self._open().close()
+
+    # What is known without asking.
+
+    @property
+    def orders(self) -> Mapping[str, OpenOrder]:
+        """The participant's open orders by id, each with its open quantity. A live view."""
+        return MappingProxyType(self._session.tracker.orders)
+
+    @property
+    def pending(self) -> list[Command]:
+        """The commands that have no answer yet."""
+        return [request.command for request in self._session.outbox.unanswered.values()]
+
+    @property
+    def synced(self) -> bool:
+        """False while the market is away, or orders or events are being fetched."""
+        return self._session.ready and not self._session.inbox.behind
+
+    @property
+    def resume_seq(self) -> int:
+        """A `since` for the bot's next run that misses nothing. Events after it may have been taken."""
+        return self._session.inbox.resume_seq
+
+    @property
+    def status(self) -> Status:
+        return self._session.board.status
+
+    @property
+    def periods(self) -> tuple[str, ...]:
+        """The open periods, earliest first."""
+        return self.status.periods
+
+    @property
+    def time(self) -> float:
+        """The market's time, in seconds since the Unix epoch."""
+        return self._session.board.time(time.monotonic())
+
+    @property
+    def auction(self) -> AuctionReport | None:
+        found = self._session.board.latest(self._session.topics.auction)
+        return found if isinstance(found, AuctionReport) else None
+
+    @property
+    def network(self) -> NetworkMap:
+        found = self._session.board.latest(self._session.topics.network)
+        return found if isinstance(found, NetworkMap) else NetworkMap()
+
+    @property
+    def trades(self) -> list[PublicTrade]:
+        """With `public_trades`, the latest thousand trades of the whole market, oldest first."""
+        return list(self._session.board.trades)
+
+    def book(self, period: Period) -> Depth:
+        """A period's public depth. It is conflated, so it may lag a moment behind the answers."""
+        return self._session.board.book(period)
+
+    # Events.
+
+    async def events(self) -> AsyncIterator[Consequence]:
+        """The participant's trades, cancellations, awards and so on, each once. Ends with the client."""
+        waiting = self._session.inbox.events
+        while await self._wait_for(waiting):
+            event = waiting.popleft()
+            self._make_room()
+            yield event
+
+    def take_events(self) -> list[Consequence]:
+        """The events that `events` would give without waiting."""
+        taken = list(self._session.inbox.events)
+        self._session.inbox.events.clear()
+        self._make_room()
+        return taken
+
+    async def market_data(self) -> AsyncIterator[MarketData]:
+        """Each new `Status`, `Depth`, `AuctionReport` and `NetworkMap`. A slow reader skips old ones."""
+        board = self._session.board
+        while await self._wait_for(board.changed):
+            if (data := board.take_change()) is not None:
+                yield data
+
+    async def sync(self) -> None:
+        """Check `orders` and the events against the market now."""
+        self._session.verify()
+        await self._open().until_ready(self._timeout)
+
+    # Any command.
+
+    def new_id(self) -> str:
+        return self._session.new_id()
+
+    def send(self, command: Command) -> asyncio.Future[Answer]:
+        """Send a command, awaited or not. A rejection is an answer like any other."""
+        future: asyncio.Future[Answer] = asyncio.get_running_loop().create_future()
+        self._open().submit((command,), partial(_resolve_one, future))
+        return future
+
+    def send_all(self, commands: Iterable[Command]) -> asyncio.Future[list[Answer]]:
+        """Like `send`, for many commands in order. It costs less for each."""
+        future: asyncio.Future[list[Answer]] = asyncio.get_running_loop().create_future()
+        self._open().submit(list(commands), partial(_resolve, future))
+        return future
+
+    # Trading.
+
+    async def limit(
+        self,
+        side: Side,
+        period: Period,
+        price: float,
+        quantity: float,
+        *,
+        tif: TimeInForce = "gtc",
+        expires: datetime | None = None,
+        bus: str | None = None,
+        id: str | None = None,
+    ) -> Accepted:
+        """Place an order, whose id is that of the acceptance. With `tif="auction"` it waits for the batch."""
+        order = commands.Limit(id or self.new_id(), side, period, price, quantity, tif, expires, bus)
+        return await self._ask(order, Accepted)
+
+    async def flexible(
+        self, side: Side, options: Iterable[Option], *, bus: str | None = None, id: str | None = None
+    ) -> Accepted:
+        """Place an order of which an auction awards at most one option, whole."""
+        return await self._ask(commands.Flexible(id or self.new_id(), side, tuple(options), bus), Accepted)
+
+    async def modify(
+        self, order: str, *, price: float | None = None, quantity: float | None = None
+    ) -> Accepted:
+        return await self._ask(commands.Modify(self.new_id(), order, price, quantity), Accepted)
+
+    async def cancel(self, order: str) -> Accepted:
+        return await self._ask(commands.Cancel(self.new_id(), order), Accepted)
+
+    async def cancel_all(self, *, period: Period | None = None, side: Side | None = None) -> Accepted:
+        return await self._ask(commands.CancelAll(self.new_id(), period, side), Accepted)
+
+    async def declare_resource(self, resource: Resource) -> Accepted:
+        return await self._ask(commands.DeclareResource(self.new_id(), resource), Accepted)
+
+    async def withdraw_resource(self, name: str) -> Accepted:
+        return await self._ask(commands.WithdrawResource(self.new_id(), name), Accepted)
+
+    # For the operator.
+
+    async def run_auction(self, periods: Sequence[Period] | None = None) -> Accepted:
+        """Start an auction. An `AuctionEnded` event follows."""
+        chosen = None if periods is None else tuple(periods)
+        return await self._ask(commands.RunAuction(self.new_id(), chosen), Accepted)
+
+    async def meter(self, readings: Iterable[Reading]) -> Accepted:
+        return await self._ask(commands.Meter(self.new_id(), tuple(readings)), Accepted)
+
+    async def capability_test(
+        self, subject: str | None = None, *, passed: bool | None = None, seed: int | None = None
+    ) -> Accepted:
+        """Draw whom to test and when, or with `subject` and `passed`, record a result."""
+        return await self._ask(commands.CapabilityTest(self.new_id(), subject, passed, seed), Accepted)
+
+    async def state(self) -> State:
+        """The hash of the market's state, which a replay of its data folder reproduces."""
+        return await self._ask(commands.StateQuery(self.new_id()), State)
+
+    async def _ask(self, command: Command, expected: type[_A]) -> _A:
+        answer = await self.send(command)
+        if isinstance(answer, Rejected):
+            raise CommandRejected(answer)
+        assert isinstance(answer, expected)
+        return answer
+
+    async def _wait_for(self, items: object) -> bool:
+        """Wait until a collection has something in it. False once the client is closed."""
+        try:
+            await self._open().until(lambda: items)
+        except ClientClosed:
+            return False
+        return True
+
+    def _make_room(self) -> None:
+        if self._session.inbox.behind:
+            self._session.resume_events()
+            self._open().wake()
+
+    def _open(self) -> Connection:
+        if self._connection is None:
+            raise WattbookError("the client is not connected: use it in `async with`")
+        return self._connection
+
+
+def _resolve(future: asyncio.Future[list[Answer]], result: list[Answer] | Exception) -> None:
+    if future.done():  # its caller stopped waiting
+        return
+    if isinstance(result, list):
+        future.set_result(result)
+    else:
+        future.set_exception(result)
+
+
+def _resolve_one(future: asyncio.Future[Answer], result: list[Answer] | Exception) -> None:
+    if future.done():
+        return
+    if isinstance(result, list):
+        future.set_result(result[0])
+    else:
+        future.set_exception(result)
