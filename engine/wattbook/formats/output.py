@@ -2,6 +2,7 @@
 
 import csv
 from collections.abc import Iterable, Sequence
+from decimal import Decimal
 from pathlib import Path
 
 from wattbook.formats.text import FilePath
@@ -28,6 +29,8 @@ def write_csv(path: FilePath, header: Sequence[str], rows: Iterable[Sequence[obj
 def _safe(value: object) -> object:
     if isinstance(value, float):
         return float(value) + 0.0  # no -0.0, and no numpy spelling
+    if isinstance(value, Decimal):
+        return f"{value if value else abs(value):f}"
     if isinstance(value, str) and looks_like_formula(value) and not _is_negative_number(value):
         return "'" + value
     return value

@@ -1,0 +1,97 @@
+"""A case as a folder of tables."""
+
+from pathlib import Path
+
+from msgspec import Struct, field
+
+from wattbook.clearing.case import Case
+from wattbook.clearing.input_checks import check_case
+from wattbook.formats.cases.book import BookRow, read_book
+from wattbook.formats.cases.network import BusRow, LimitRow, LoadRow, read_loads, read_network
+from wattbook.formats.cases.resources import GridRow, RenewableRow, read_resources
+from wattbook.formats.cases.source import Source
+from wattbook.formats.options import TableOptions
+from wattbook.formats.settings_file import read_settings, read_toml
+from wattbook.formats.words import nearest
+from wattbook.protocol.auction import AuctionBook
+from wattbook.protocol.errors import InputError
+from wattbook.protocol.settings import Settings
+
+TABLES = ("book", "buses", "lines", "limits", "loads", "generators", "renewables", "storage", "grid")
+_ENDINGS = ("csv", "tsv", "txt", "xlsx", "csv.gz")
+
+
+class _Base(Struct):
+    base_mva: float | None = None
+
+
+class _StatedBase(Struct):
+    """The base that a case's market.toml states, as against the default that it falls back on."""
+
+    network: _Base = field(default_factory=_Base)
+
+
+def case_tables(folder: Path) -> dict[str, Path]:
+    """The file of each table that the folder holds."""
+    found: dict[str, Path] = {}
+    for name, path in _table_files(folder):
+        if name in found:
+            raise InputError(
+                f"{found[name].name} and {path.name} are the same table: remove one", file=folder
+            )
+        if name in TABLES:
+            found[name] = path
+    return found
+
+
+def read_folder(folder: Path, settings: Settings | None, options: TableOptions) -> Case:
+    tables = case_tables(folder)
+    for name, path in _table_files(folder):
+        if name not in TABLES and (meant := nearest(name, set(TABLES) - set(tables), 0.88)):
+            raise InputError(f"a case has no such table: did you mean {meant}{path.suffix}?", file=path)
+    if not tables:
+        raise InputError(
+            f"the folder holds none of {', '.join(f'{name}.csv' for name in TABLES)}", file=folder
+        )
+    own = next((path for path in folder.iterdir() if path.name.lower() == "market.toml"), None)
+    if settings is None:
+        return read_tables(tables, read_settings(own) if own else Settings(), options)
+    base_mva = read_toml(own, _StatedBase).network.base_mva if own else None
+    return read_tables(tables, settings, options, settings.network.base_mva / base_mva if base_mva else 1.0)
+
+
+def read_tables(
+    paths: dict[str, Path], settings: Settings, options: TableOptions, impedance_scale: float = 1.0
+) -> Case:
+    source = Source(paths, settings, options)
+    # Every table that can name a period is read first: a row without one stands for all of them.
+    book_rows = source.timed_rows("book", BookRow)
+    load_rows = source.timed_rows("loads", LoadRow)
+    renewable_rows = source.timed_rows("renewables", RenewableRow)
+    grid_rows = source.timed_rows("grid", GridRow)
+    limit_rows = source.timed_rows("limits", LimitRow)
+    bus_rows = source.rows("buses", BusRow)
+
+    orders, flexible = read_book(source, book_rows)
+    resources = read_resources(source, renewable_rows, grid_rows)
+    book = AuctionBook(
+        periods=source.periods(),
+        orders=orders,
+        flexible=flexible,
+        resources=resources,
+        seed=settings.auction.seed,
+    )
+    network = read_network(source, bus_rows, limit_rows, impedance_scale)
+    case = Case(settings, book, network, read_loads(source, bus_rows, load_rows))
+    check_case(case, source.origins)
+    return case
+
+
+def _table_files(folder: Path) -> list[tuple[str, Path]]:
+    try:
+        parts = [(*path.name.lower().partition("."), path) for path in sorted(folder.iterdir())]
+    except OSError as error:
+        raise InputError(error.strerror or str(error), file=folder) from None
+    return [
+        (name, path) for name, _, ending, path in parts if ending in _ENDINGS and not name.startswith("~$")
+    ]
