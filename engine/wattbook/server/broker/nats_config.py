@@ -43,10 +43,8 @@ def nats_config(node: NatsNode, users: Sequence[User] | None) -> bytes:
         "server_name": node.name,
         "listen": "127.0.0.1:-1",  # the native client port cannot be switched off
         "max_payload": node.max_payload,
-        # From three quarters of this, messages for a slow reader are dropped. The last quarter holds any one
-        # message, so a flood cannot get the engine disconnected for overflow; nor can a reader slow it.
-        "max_pending": 4 * node.max_payload + MIB,
-        "no_fast_producer_stall": True,
+        # A reader is disconnected when this much waits for it, or when it takes nothing for this long.
+        "max_pending": 4 * node.max_payload,
         "write_deadline": f"{_STALL_SECONDS}s",
         "jetstream": {"store_dir": node.store, "max_memory_store": 64 * MIB, "max_file_store": _STORE_BYTES},
         "mqtt": _mqtt(node),
@@ -77,6 +75,8 @@ def _mqtt(node: NatsNode) -> _Section:
         section["tls"] = {"cert_file": node.tls.certificate, "key_file": node.tls.key, "timeout": 10}
     if node.cluster:
         section["stream_replicas"] = 3
+        # A login that arrives during an election hangs this long before the client may try again.
+        section["js_api_timeout"] = "1s"
     return section
 
 

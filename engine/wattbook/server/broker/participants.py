@@ -1,7 +1,9 @@
 """A market's participants: the file that commands change and the running server follows."""
 
+import json
 import secrets
 import time
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -14,7 +16,7 @@ from msgspec import Struct
 from wattbook.protocol.errors import InputError, WattbookError
 from wattbook.protocol.topics import check_name, is_name
 from wattbook.server.broker.passwords import Hashes, hash_password, new_password
-from wattbook.server.broker.private_files import explained, is_locked, locked, write_private
+from wattbook.server.broker.private_files import explained, is_locked, locked, make_folder, write_private
 
 FORMAT = 1
 MAX_PARTICIPANTS = 10_000
@@ -74,12 +76,18 @@ class Participants:
     def add(self, name: str, buses: Iterable[str] = ()) -> str:
         """Register a participant and return its password, which is not stored."""
         password = new_password()
-        self._register(name, buses, hash_password(password))
+        self._register([_newcomer(name, buses, hash_password(password))])
         return password
+
+    def add_many(self, names: Iterable[str]) -> dict[str, str]:
+        """Register participants without buses in one write, and return each one's password."""
+        logins = [(name, new_password()) for name in names]
+        self._register([_newcomer(name, (), hash_password(password)) for name, password in logins])
+        return dict(logins)
 
     def add_from(self, other: "Participants", name: str, buses: Iterable[str] = ()) -> None:
         """Register a participant with the password that it has in another market on the same broker."""
-        self._register(name, buses, other._find(other.listing(), name).hashes)
+        self._register([_newcomer(name, buses, other._find(other.listing(), name).hashes)])
 
     def remove(self, name: str) -> None:
         self._find(self.listing(), name)  # so that a mistyped folder is not created
@@ -114,6 +122,7 @@ class Participants:
     def acknowledge(self, listing: Listing) -> None:
         """Say that this listing is in force, which releases the commands that wait for it."""
         self._acknowledged = listing
+        make_folder(self._folder)
         write_private(self._acknowledgement, str(listing.revision).encode(), durable=False)
 
     def wait_until_applied(self, seconds: float = 60.0) -> bool:
@@ -135,15 +144,14 @@ class Participants:
     def _server_runs(self) -> bool:
         return self._server_lock.exists() and is_locked(self._server_lock)
 
-    def _register(self, name: str, buses: Iterable[str], hashes: Hashes) -> None:
-        check_name(name, "participant")
-        newcomer = Participant(name, _check_buses(buses), secrets.token_hex(8), hashes)
+    def _register(self, newcomers: list[Participant]) -> None:
         with self._editing() as listing:
-            if listing.get(name):
+            everyone = [*listing, *newcomers]
+            if name := _repeated_name(everyone):
                 raise InputError(f"{name!r} is already a participant in {self._folder}")
-            if len(listing.participants) >= MAX_PARTICIPANTS:
+            if len(everyone) > MAX_PARTICIPANTS:
                 raise InputError(f"a market takes at most {MAX_PARTICIPANTS:,} participants")
-            self._save(listing, [*listing, newcomer])
+            self._save(listing, everyone)
 
     def _find(self, listing: Listing, name: str) -> Participant:
         if found := listing.get(name):
@@ -163,22 +171,21 @@ class Participants:
         write_private(self._path, msgspec.json.format(msgspec.json.encode(after)) + b"\n")
 
     def _decode(self, content: bytes) -> Listing:
-        content = content.removeprefix(b"\xef\xbb\xbf")
         try:
-            version = msgspec.json.decode(content, type=_Versioned).format
+            text = content.decode(json.detect_encoding(content))
+            version = msgspec.json.decode(text, type=_Versioned).format
             if version > FORMAT:
                 cause = f"format {version} is newer than this Wattbook reads ({FORMAT}): upgrade Wattbook"
                 raise InputError(cause, file=self._path)
-            listing = msgspec.json.decode(content, type=Listing)
+            listing = msgspec.json.decode(text, type=Listing)
         except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
             raise InputError(f"the file is damaged: {error}", file=self._path) from None
         # These names go into brokers' access rules, so an edited file must not smuggle in a wildcard.
-        names: set[str] = set()
         for participant in listing:
-            if not is_name(participant.name) or participant.name in names:
-                cause = f"the file is damaged: the name {participant.name!r} is invalid or repeated"
-                raise InputError(cause, file=self._path)
-            names.add(participant.name)
+            if not is_name(participant.name):
+                raise InputError(f"the name {participant.name!r} is invalid", file=self._path)
+        if name := _repeated_name(listing):
+            raise InputError(f"the name {name!r} is repeated", file=self._path)
         return listing
 
     @staticmethod
@@ -189,6 +196,15 @@ class Participants:
                     return file.read(size)
             except (FileNotFoundError, NotADirectoryError):
                 return None
+
+
+def _newcomer(name: str, buses: Iterable[str], hashes: Hashes) -> Participant:
+    return Participant(check_name(name, "participant"), _check_buses(buses), secrets.token_hex(8), hashes)
+
+
+def _repeated_name(participants: Iterable[Participant]) -> str | None:
+    counts = Counter(participant.name for participant in participants)
+    return next((name for name, count in counts.items() if count > 1), None)
 
 
 def _check_buses(buses: Iterable[str]) -> tuple[str, ...]:

@@ -6,6 +6,8 @@ from wattbook.protocol.settings import Limits
 MIB = 1 << 20
 DEFAULT_MAX_PAYLOAD = 64 * MIB
 """Brokers have one size limit for both directions, so this must fit the engine's largest message."""
+MAX_RETAINED = 31 * MIB
+"""NATS does not store a retained message of 32 MiB, and goes on serving the one before it."""
 LARGEST_PAYLOAD = 255 * MIB  # MQTT's own limit is 256 MiB, topic included
 
 
