@@ -25,12 +25,20 @@ class BuildAllOrNothing(build_ext):
             self.extensions = []
 
 
+DIRECTIVES = {
+    "language_level": 3,
+    "annotation_typing": False,  # C types come from the .pxd files
+    "cdivision": True,
+    "initializedcheck": False,
+    "optimize.unpack_method_calls": False,
+}
+
 extensions = [
     Extension(
         ".".join(types.relative_to("engine").with_suffix("").parts),
         [types.with_suffix(".py").as_posix()],
         # Fused multiply-add would round differently from the interpreter, and journals must replay alike.
-        extra_compile_args=[] if os.name == "nt" else ["-O2", "-g0", "-ffp-contract=off"],
+        extra_compile_args=[] if os.name == "nt" else ["-O2", "-g0", "-fno-plt", "-ffp-contract=off"],
     )
     for types in sorted(Path("engine").rglob("*.pxd"))
 ]
@@ -40,7 +48,7 @@ setup(
         extensions,
         build_dir="build/cython",
         include_path=["engine"],
-        compiler_directives={"language_level": 3, "annotation_typing": False, "cdivision": True},
+        compiler_directives=DIRECTIVES,
         quiet=True,
     ),
     cmdclass={"build_ext": BuildAllOrNothing},

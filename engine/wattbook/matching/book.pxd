@@ -1,4 +1,5 @@
 cimport cython
+from libc.stdint cimport int64_t
 
 from wattbook.matching.account cimport Account
 
@@ -6,22 +7,20 @@ cdef class Level
 cdef class Book
 
 @cython.final
+@cython.freelist(64)
 cdef class Order:
     cdef readonly str id
     cdef readonly Account account
     cdef readonly Book book
     cdef readonly bint is_buy
-    cdef readonly long long ticks, lots, priority
+    cdef readonly int64_t ticks, lots, priority
     cdef public object bus, expires
     cdef readonly Level level
     cdef Order ahead, behind
 
-@cython.locals(order=Order)
-cpdef Order new_order(str order_id, Account account, Book book, bint is_buy, long long ticks, long long lots, long long priority)
-
 @cython.final
 cdef class Level:
-    cdef readonly long long rank, lots
+    cdef readonly int64_t rank, lots
     cdef Order first, last
 
     cdef void append(self, Order order) noexcept
@@ -30,7 +29,7 @@ cdef class Level:
     cpdef list orders(self)
 
 @cython.locals(level=Level)
-cdef Level new_level(long long rank)
+cdef Level new_level(int64_t rank)
 
 @cython.final
 cdef class Ladder:
@@ -40,7 +39,7 @@ cdef class Ladder:
     @cython.locals(level=Level)
     cpdef Level best(self)
     @cython.locals(level=Level, low=Py_ssize_t, middle=Py_ssize_t, high=Py_ssize_t)
-    cdef Level level(self, long long rank)
+    cdef Level level(self, int64_t rank)
     @cython.locals(level=Level)
     cpdef list top(self, Py_ssize_t count)
     cdef _tidy(self)
@@ -48,10 +47,16 @@ cdef class Ladder:
 @cython.final
 cdef class Book:
     cdef readonly object key, period
+    cdef int64_t digest
     cdef public double gate
     cdef readonly Ladder bids, asks
     cdef readonly Level auction_only
     cdef public bint frozen, served
-    cdef public long long changed
+    cdef public int64_t changed
     cdef readonly dict sides, positions, schedules
     cdef readonly set winners
+
+    @cython.locals(order=Order)
+    cpdef Order new_order(
+        self, str order_id, Account account, bint is_buy, int64_t ticks, int64_t lots, int64_t priority
+    )

@@ -5,6 +5,8 @@ from __future__ import annotations
 from math import inf
 from typing import TYPE_CHECKING
 
+from wattbook.matching.digests import of_text
+
 if TYPE_CHECKING:
     from datetime import datetime
 
@@ -42,22 +44,6 @@ class Order:
     level: Level | None
     ahead: Order | None
     behind: Order | None
-
-
-def new_order(
-    order_id: str, account: Account, book: Book, is_buy: bool, ticks: int, lots: int, priority: int
-) -> Order:
-    # Not a constructor, because compiled code would have to box its numbers to call one.
-    order = Order.__new__(Order)
-    order.id = order_id
-    order.account = account
-    order.book = book
-    order.is_buy = is_buy
-    order.ticks = ticks
-    order.lots = lots
-    order.priority = priority
-    order.bus = order.expires = order.level = order.ahead = order.behind = None
-    return order
 
 
 class Level:
@@ -166,6 +152,7 @@ class Book:
 
     def __init__(self, key: Period, period: Period, gate: float = inf) -> None:
         self.key = key  # the same for every spelling of the period
+        self.digest = of_text(str(key))
         self.period = period  # as events name it
         self.gate = gate
         self.bids = Ladder()
@@ -178,6 +165,21 @@ class Book:
         self.schedules: dict[str, Dispatch] = {}  # firm output, by resource
         self.winners: set[str] = set()  # who holds an award
         self.served = False  # an auction has served its fixed loads
+
+    def new_order(
+        self, order_id: str, account: Account, is_buy: bool, ticks: int, lots: int, priority: int
+    ) -> Order:
+        # Not a constructor, because compiled code would have to box its numbers to call one.
+        order = Order.__new__(Order)
+        order.id = order_id
+        order.account = account
+        order.book = self
+        order.is_buy = is_buy
+        order.ticks = ticks
+        order.lots = lots
+        order.priority = priority
+        order.bus = order.expires = order.level = order.ahead = order.behind = None
+        return order
 
     def orders(self) -> list[Order]:
         """Every order, in time priority."""

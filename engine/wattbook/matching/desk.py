@@ -6,7 +6,6 @@ from wattbook.matching.account import Account
 from wattbook.matching.auctions import Auctions
 from wattbook.matching.book import Book, Order
 from wattbook.matching.capability import CapabilityTests
-from wattbook.matching.digest import digest_of
 from wattbook.matching.fleet import Fleet
 from wattbook.matching.flexible import FlexibleOrders
 from wattbook.matching.refusal import Refusal
@@ -109,7 +108,7 @@ class Desk:
         return [order.book] if isinstance(order, Order) else self.flexible.books(order)
 
     def _accept(self, account: Account, command: Command) -> list[Event]:
-        return self.trading.accept(account, command.id, digest_of(command))
+        return [self.trading.accept(account, command.id, self.trading.accepted_digest(command))]
 
     def _chosen(self, account: Account, command: CancelAll) -> list[Order | FlexibleOrder]:
         chosen: list[Order | FlexibleOrder] = [*account.orders.values(), *account.flexible.values()]

@@ -1,12 +1,13 @@
 cimport cython
+from libc.stdint cimport int64_t
 
 from wattbook.matching.account cimport Account
 from wattbook.matching.book cimport Book, Level
-from wattbook.matching.digest cimport digest_of
 from wattbook.matching.state cimport MarketState
 from wattbook.matching.trading cimport Trading
 
-cdef type Cancel, Limit, Modify, Query
+cdef object Cancel, Limit, Modify, Query
+cdef dict _KINDS
 cdef Py_ssize_t _LONGEST_ID
 
 cdef class Market:

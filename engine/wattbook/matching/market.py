@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from math import inf
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from wattbook.matching import snapshot
+from wattbook.matching import digests, snapshot
 from wattbook.matching.account import Account
 from wattbook.matching.desk import Desk, check_operator
-from wattbook.matching.digest import digest_of
 from wattbook.matching.refusal import Refusal
 from wattbook.matching.state import MarketState
 from wattbook.matching.trading import Trading
@@ -26,6 +25,13 @@ if TYPE_CHECKING:
     from wattbook.protocol.periods import Period
 
 _LONGEST_ID = MAX_ID_LENGTH
+_KINDS: dict[type, type] = {}  # a failing isinstance on a struct costs as much as a tenth of a command
+
+
+def _kind_of(command: Command) -> type:
+    kind = next(kind for kind in (Limit, Cancel, Modify, Query, object) if isinstance(command, kind))
+    _KINDS[type(command)] = kind
+    return kind
 
 
 class Market:
@@ -46,19 +52,23 @@ class Market:
         A command that breaks a rule is answered by `Rejected` and changes nothing. One that was sent
         before gets just its first answer. Each order of the participant "" has an owner of its own.
         """
-        if isinstance(command, Query):
+        kind: type = type(command)
+        if kind is not Limit and kind is not Cancel:
+            kind = _KINDS.get(kind) or _kind_of(command)
+        if kind is Query:
             return [self._query(participant, command)]
         account = self._state.account(participant)
         command_id = command.id
-        if not 0 < len(command_id) <= _LONGEST_ID or account.has_answered(command_id):
+        if not 0 < len(command_id) <= _LONGEST_ID or account.answers.look_up(command_id):
             return [self._answer_again(account, command)]
         try:
-            if isinstance(command, Limit):
-                return self._trading.limit(account, command_id, command)
-            if isinstance(command, Cancel) and (order_id := command.order) not in account.flexible:
-                return self._trading.cancel(account, command_id, order_id)
-            if isinstance(command, Modify):
-                return self._trading.modify(account, command, digest_of(command))
+            known: Any = command  # `kind` has narrowed it, which mypy cannot see
+            if kind is Limit:
+                return self._trading.limit(account, command_id, known)
+            if kind is Cancel and not (account.flexible and known.order in account.flexible):
+                return self._trading.cancel(account, command_id, known.order)
+            if kind is Modify:
+                return self._trading.modify(account, known)
             return self._desk.apply(account, command)
         except Refusal as refusal:
             return [self._reject(account, command, refusal)]
@@ -157,7 +167,7 @@ class Market:
     def _query(self, participant: str, command: Command) -> Event:
         """Queries change nothing, so they are neither remembered nor journaled, and always get news."""
         account = self._state.accounts.get(participant) or Account(participant)
-        if not 0 < len(command.id) <= _LONGEST_ID or account.has_answered(command.id):
+        if not 0 < len(command.id) <= _LONGEST_ID or account.answers.look_up(command.id):
             return self._answer_again(account, command)
         if isinstance(command, OrdersQuery):
             return Orders(self.seq, participant, command.id, self._desk.open_orders(account))
@@ -173,19 +183,22 @@ class Market:
         if not 0 < len(command.id) <= _LONGEST_ID:
             detail = f"an id has 1 to {_LONGEST_ID} characters"
             return Rejected(self.seq, account.name, command.id[: 8 * _LONGEST_ID], "invalid_id", detail)
-        first = account.first_answer(command.id, digest_of(command))
+        first, digest = account.answers.first(account.name, command.id)
+        digest_of = digests.of_content if isinstance(first, Rejected) else self._trading.accepted_digest
+        if digest == digest_of(command):
+            return first
         detail = f"the id {command.id!r} was used for a command with other content"
-        return first or Rejected(self.seq, account.name, command.id, "duplicate_id", detail)
+        return Rejected(self.seq, account.name, command.id, "duplicate_id", detail)
 
     def _refuse(self, participant: str, command: Command, refusal: Refusal) -> Event:
         account = self._state.account(participant)
-        if not 0 < len(command.id) <= _LONGEST_ID or account.has_answered(command.id):
+        if not 0 < len(command.id) <= _LONGEST_ID or account.answers.look_up(command.id):
             return self._answer_again(account, command)
         return self._reject(account, command, refusal)
 
     def _reject(self, account: Account, command: Command, refusal: Refusal) -> Event:
         answer = Rejected(self.seq, account.name, command.id, refusal.reason, refusal.detail)
-        account.remember_rejection(command.id, answer, digest_of(command), self._state.ids_kept)
+        account.answers.remember_rejection(answer, digests.of_content(command), self._state.ids_kept)
         return answer
 
 

@@ -6,8 +6,9 @@ from hashlib import sha256
 import msgspec
 from msgspec import Struct
 
-from wattbook.matching.account import Account, Remembered
-from wattbook.matching.book import Book, Order, new_order
+from wattbook.matching.account import Account
+from wattbook.matching.answers import GenerationImage
+from wattbook.matching.book import Book, Order
 from wattbook.matching.desk import Desk
 from wattbook.protocol.auction import Dispatch, FlexibleOrder
 from wattbook.protocol.entries import Configure, Register
@@ -50,7 +51,7 @@ class _Snapshot(Struct):
     holdings: _Holdings
     names: list[tuple[Period, Period]]
     registrations: list[Register]
-    answers: list[tuple[str, dict[str, Remembered], dict[str, Remembered]]]
+    answers: list[tuple[str, GenerationImage, GenerationImage]]
 
 
 def state_hash(desk: Desk) -> str:
@@ -67,7 +68,7 @@ def dump(desk: Desk) -> bytes:
             _holdings(desk),
             [(book.key, book.period) for book in state.books.values()],
             list(state.registrations.values()),
-            [(account.name, account.older, account.recent) for account in state.accounts.values()],
+            [(account.name, *account.answers.dump()) for account in state.accounts.values()],
         )
     )
 
@@ -122,7 +123,7 @@ def load(desk: Desk, data: bytes) -> None:
     state.registrations.update({one.participant: one for one in snapshot.registrations})
     for name, older, recent in snapshot.answers:
         account = state.accounts[name] = Account(name)
-        account.older, account.recent = older, recent
+        account.answers.load(older, recent)
     state.share_memory()
     _load_books(desk, held.books)
     for order in held.flexible:
@@ -147,7 +148,7 @@ def _load_books(desk: Desk, images: list[_BookImage]) -> None:
         book.winners.update(image.winners)
         book.served = image.served
         for priority, name, order_id, is_buy, ticks, lots, auction_only, expires, bus in image.orders:
-            order = new_order(order_id, state.account(name), book, is_buy, ticks, lots, priority)
+            order = book.new_order(order_id, state.account(name), is_buy, ticks, lots, priority)
             order.expires = datetime.fromisoformat(expires) if expires else None
             order.bus = bus
             orders.append((priority, order, auction_only))

@@ -1,4 +1,5 @@
 cimport cython
+from libc.stdint cimport int64_t
 
 from wattbook.matching.account cimport Account
 from wattbook.matching.book cimport Book
@@ -8,23 +9,23 @@ from wattbook.protocol.units cimport Grid
 cdef class MarketState:
     cdef public bint live
     cdef readonly bint midpoint, allow_self_trade, one_side, networked
-    cdef public long long seq
+    cdef public int64_t seq
     cdef public double time, deadline
     cdef readonly dict books, accounts, registrations, spellings
     cdef readonly object rules, settings, calendar, buses
     cdef readonly Grid tick, lot
-    cdef long long min_ticks, max_ticks, max_lots
+    cdef int64_t min_ticks, max_ticks, max_lots
     cdef Py_ssize_t max_orders, ids_kept, _prune_at
 
-    cpdef long long next_seq(self) noexcept
+    cpdef int64_t next_seq(self) noexcept
     @cython.locals(account=Account)
     cpdef Account account(self, str name)
     @cython.locals(book=Book)
     cpdef Book book(self, period)
-    @cython.locals(ticks=cython.longlong)
-    cpdef long long ticks(self, double price) except? -1
-    @cython.locals(lots=cython.longlong)
-    cpdef long long lots(self, double quantity) except -1
+    @cython.locals(ticks=int64_t)
+    cpdef int64_t ticks(self, double price) except? -1
+    @cython.locals(lots=int64_t)
+    cpdef int64_t lots(self, double quantity) except -1
     cpdef bint is_buy(self, str side) except -1
     cpdef check_unused(self, Account account, str order_id)
     cpdef check_room(self, Account account)

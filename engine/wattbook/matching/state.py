@@ -150,7 +150,7 @@ class MarketState:
 
     def check_unused(self, account: Account, order_id: str) -> None:
         """An open order keeps its id even after the answer to it has been forgotten."""
-        if order_id in account.orders or order_id in account.flexible:
+        if order_id in account.orders or (account.flexible and order_id in account.flexible):
             raise Refusal("duplicate_id", f"{order_id!r} is the id of an open order")
 
     def check_room(self, account: Account) -> None:

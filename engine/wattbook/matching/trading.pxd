@@ -1,44 +1,50 @@
 cimport cython
+from libc.stdint cimport int64_t
 
+from wattbook.matching cimport digests
 from wattbook.matching.account cimport Account
-from wattbook.matching.book cimport Book, Ladder, Level, Order, new_order
-from wattbook.matching.digest cimport cancel_digest, limit_digest
+from wattbook.matching.book cimport Book, Ladder, Level, Order
 from wattbook.matching.state cimport MarketState
 
-cdef object Accepted, Cancelled, Trade
+cdef object Accepted, Cancelled, Trade, astuple
+cdef int _GTC, _IOC, _FOK, _AUCTION
+
+cdef int _tif_code(str tif) except -1
+@cython.locals(flags=int64_t)
+cdef int64_t _flags(bint is_buy, int tif, expires, bus) except -1
 
 @cython.final
 cdef class Trading:
     cdef MarketState _state
-    cdef readonly long long resting
+    cdef readonly int64_t resting
     cdef list _expiries, _overdue
 
-    @cython.locals(seq=cython.longlong)
-    cpdef list accept(self, Account account, str command_id, long long digest)
+    @cython.locals(state=MarketState)
+    cpdef accept(self, Account account, str command_id, int64_t digest)
     @cython.locals(
-        state=MarketState, book=Book, order=Order, side=str, tif=str, events=list, is_buy=bint, stays=bint,
-        auction_only=bint, ticks=cython.longlong, lots=cython.longlong, digest=cython.longlong,
+        state=MarketState, book=Book, order=Order, fields=tuple, side=str, tif=int, events=list, is_buy=bint,
+        stays=bint, ticks=int64_t, lots=int64_t, digest=int64_t,
     )
     cdef list limit(self, Account account, str order_id, command)
-    @cython.locals(order=Order, events=list)
+    @cython.locals(order=Order)
     cdef list cancel(self, Account account, str command_id, str order_id)
     @cython.locals(
-        state=MarketState, order=Order, events=list, auction_only=bint, ticks=cython.longlong,
-        lots=cython.longlong,
+        state=MarketState, order=Order, events=list, auction_only=bint, ticks=int64_t,
+        lots=int64_t,
     )
-    cdef list modify(self, Account account, command, long long digest)
+    cdef list modify(self, Account account, command)
     @cython.locals(order=Order)
     cdef Order _own_order(self, Account account, str order_id)
-    @cython.locals(ladder=Ladder, level=Level, resting=Order, worst=cython.longlong, lots=cython.longlong)
+    @cython.locals(ladder=Ladder, level=Level, resting=Order, worst=int64_t, lots=int64_t)
     cdef _match(self, Order order, list events)
     cdef bint _is_self_trade(self, Order order, Order resting) except -1
     @cython.locals(state=MarketState, positions=dict)
-    cdef _trade(self, Order buy, Order sell, long long resting_ticks, long long lots)
-    @cython.locals(ladder=Ladder, level=Level, resting=Order, worst=cython.longlong, missing=cython.longlong)
+    cdef _trade(self, Order buy, Order sell, int64_t resting_ticks, int64_t lots)
+    @cython.locals(ladder=Ladder, level=Level, resting=Order, worst=int64_t, missing=int64_t)
     cdef bint _can_fill(self, Order order) except -1
     @cython.locals(book=Book)
     cpdef rest(self, Order order, bint auction_only)
-    cpdef reduce(self, Order order, long long lots)
+    cpdef reduce(self, Order order, int64_t lots)
     cpdef withdraw(self, Order order, reason)
     @cython.locals(state=MarketState)
     cdef _cancelled(self, Order order, reason)

@@ -6,9 +6,11 @@ from heapq import heapify, heappop, heappush
 from math import inf
 from typing import TYPE_CHECKING
 
-from wattbook.matching.book import new_order
-from wattbook.matching.digest import cancel_digest, limit_digest
+from msgspec.structs import astuple
+
+from wattbook.matching import digests
 from wattbook.matching.refusal import Refusal
+from wattbook.protocol.commands import Cancel, Limit
 from wattbook.protocol.events import Accepted, Cancelled, Trade
 from wattbook.protocol.periods import format_time
 
@@ -18,8 +20,30 @@ if TYPE_CHECKING:
     from wattbook.matching.account import Account
     from wattbook.matching.book import Order
     from wattbook.matching.state import MarketState
-    from wattbook.protocol.commands import Limit, Modify
+    from wattbook.protocol.commands import Command, Modify
     from wattbook.protocol.events import CancelReason, Event
+
+_GTC, _IOC, _FOK, _AUCTION = range(4)
+
+
+def _tif_code(tif: str) -> int:
+    if tif == "gtc":
+        return _GTC
+    if tif == "ioc":
+        return _IOC
+    if tif == "fok":
+        return _FOK
+    if tif == "auction":
+        return _AUCTION
+    raise Refusal("malformed", f"tif must be 'gtc', 'ioc', 'fok' or 'auction', not {tif!r}")
+
+
+def _flags(is_buy: bool, tif: int, expires: datetime | None, bus: str | None) -> int:
+    """An order's lesser fields as one number, for its digest."""
+    flags = 2 * tif + is_buy
+    if expires is not None or bus is not None:
+        flags += digests.of_text(f"{expires and expires.timestamp()} {bus!r}") << 3
+    return flags
 
 
 class Trading:
@@ -29,49 +53,64 @@ class Trading:
         self._expiries: list[tuple[float, int, Order]] = []  # a heap, which may hold orders that have left
         self._overdue: list[tuple[float, int, Order]] = []
 
-    def accept(self, account: Account, command_id: str, digest: int) -> list[Event]:
-        seq = self._state.next_seq()
-        account.remember(command_id, seq, digest, self._state.ids_kept)
-        return [Accepted(seq, account.name, command_id)]
+    def accept(self, account: Account, command_id: str, digest: int) -> Accepted:
+        state = self._state
+        state.seq += 1
+        account.answers.remember(state.seq, digest, state.ids_kept)
+        return Accepted(state.seq, account.name, command_id)
+
+    def accepted_digest(self, command: Command) -> int:
+        """The digest under which this command is remembered if it was accepted; -1 if it cannot have been."""
+        state = self._state
+        if isinstance(command, Cancel):
+            return digests.of_text(command.order)
+        if not isinstance(command, Limit):
+            return digests.of_content(command)
+        try:
+            period = digests.of_text(str(state.calendar.key(command.period)))
+            flags = _flags(state.is_buy(command.side), _tif_code(command.tif), command.expires, command.bus)
+        except Refusal:
+            return -1
+        return digests.of_limit(
+            period, state.tick.steps(command.price), state.lot.steps(command.quantity), flags
+        )
 
     def limit(self, account: Account, order_id: str, command: Limit) -> list[Event]:
         state = self._state
-        side, period, price, quantity = command.side, command.period, command.price, command.quantity
-        tif, expires, bus = command.tif, command.expires, command.bus
-        digest = limit_digest(side, period, price, quantity, tif, expires, bus)
+        fields = astuple(command)  # one call, where seven attributes would cost twice as much
+        side, period, price, quantity = fields[1], fields[2], fields[3], fields[4]
+        tif, expires, bus = _tif_code(fields[5]), fields[6], fields[7]
         state.check_unused(account, order_id)
         is_buy = state.is_buy(side)
         lots = state.lots(quantity)
         ticks = state.ticks(price)
         book = state.book(period)
-        stays = tif == "gtc" or tif == "auction"
+        stays = tif == _GTC or tif == _AUCTION
         if stays:
             state.check_room(account)
-        elif tif != "ioc" and tif != "fok":
-            raise Refusal("malformed", f"tif must be 'gtc', 'ioc', 'fok' or 'auction', not {tif!r}")
         if expires is not None:
             self._check_expiry(expires)
+        digest = digests.of_limit(book.digest, ticks, lots, _flags(is_buy, tif, expires, bus))
         if bus is not None or state.networked:
             bus = state.bus(account, bus)
         if state.one_side:
             state.check_side(account, book, is_buy)
             book.sides[account.name] = is_buy
 
-        events = self.accept(account, order_id, digest)
-        order = new_order(order_id, account, book, is_buy, ticks, lots, state.seq)
+        events: list[Event] = [self.accept(account, order_id, digest)]
+        order = book.new_order(order_id, account, is_buy, ticks, lots, state.seq)
         order.bus = bus
         order.expires = expires
         if stays:
-            auction_only = tif != "gtc"
-            if not auction_only:
+            if tif == _GTC:
                 self._match(order, events)
             if order.lots:
-                self.rest(order, auction_only)
+                self.rest(order, tif == _AUCTION)
         else:
-            if tif == "ioc" or self._can_fill(order):
+            if tif == _IOC or self._can_fill(order):
                 self._match(order, events)
             if order.lots:
-                events.append(self._cancelled(order, "ioc" if tif == "ioc" else "fok"))
+                events.append(self._cancelled(order, "ioc" if tif == _IOC else "fok"))
         return events
 
     def _check_expiry(self, expires: datetime) -> None:
@@ -82,11 +121,12 @@ class Trading:
 
     def cancel(self, account: Account, command_id: str, order_id: str) -> list[Event]:
         order = self._own_order(account, order_id)
-        events = self.accept(account, command_id, cancel_digest(order_id))
-        events.append(self.withdraw(order, "requested"))
-        return events
+        return [
+            self.accept(account, command_id, digests.of_text(order_id)),
+            self.withdraw(order, "requested"),
+        ]
 
-    def modify(self, account: Account, command: Modify, digest: int) -> list[Event]:
+    def modify(self, account: Account, command: Modify) -> list[Event]:
         state = self._state
         if command.price is None and command.quantity is None:
             raise Refusal("malformed", "modify needs a price, a quantity or both")
@@ -96,7 +136,7 @@ class Trading:
         lots = order.lots if command.quantity is None else state.lots(command.quantity)
         ticks = order.ticks if command.price is None else state.ticks(command.price)
 
-        events = self.accept(account, command.id, digest)
+        events: list[Event] = [self.accept(account, command.id, digests.of_content(command))]
         if ticks == order.ticks and lots <= order.lots:
             self.reduce(order, order.lots - lots)
             return events

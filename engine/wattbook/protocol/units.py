@@ -24,7 +24,8 @@ class Grid:
         exact = value * self.denominator / self.numerator
         if not abs(exact) <= self._most:  # also true of NaN
             return OFF_GRID
-        nearest = int(exact + 0.5 if exact > 0 else exact - 0.5)
+        halfway = exact + 0.5 if exact > 0 else exact - 0.5
+        nearest = int(halfway)
         if abs(exact - nearest) > 1e-6 + abs(exact) * 1e-15:
             return OFF_GRID
         return nearest

@@ -1,0 +1,40 @@
+"""24-bit digests of a command's content, which tell a repeat from a reused id.
+
+Snapshots store them, so they must not vary between processes, as Python's hash of a text does.
+"""
+
+from typing import Any
+from zlib import crc32
+
+import msgspec
+
+_ROW_FIELDS = ("participant", "time")  # rows of an order stream are commands with these fields added
+
+
+def of_content(command: Any) -> int:
+    """The digest of any command. Accepted limit orders and cancellations have quicker ones, below."""
+    content = [getattr(command, name) for name in command.__struct_fields__ if name not in _ROW_FIELDS]
+    # A whole number is the same price whether Python holds it as an int or a float.
+    content = [float(value) if type(value) is int else value for value in content]
+    return crc32(msgspec.msgpack.encode([command.__struct_config__.tag, content])) & 0xFFFFFF
+
+
+def of_limit(period: int, ticks: int, lots: int, flags: int) -> int:
+    """`period` is the digest of the period's key, and `flags` sums up the rest of the order."""
+    return _with_number(_with_number(_with_number(period, ticks), lots), flags) & 0xFFFFFF
+
+
+def of_text(text: str) -> int:
+    digest = 1
+    for letter in text:
+        digest = (digest ^ ord(letter)) * 16777619 & 0x7FFFFFFF
+    return _mixed(digest, 0) & 0xFFFFFF
+
+
+def _with_number(digest: int, number: int) -> int:
+    return _mixed(_mixed(digest, number & 0xFFFFFF), number >> 24 & 0xFFFFFF)
+
+
+def _mixed(digest: int, part: int) -> int:
+    digest = (digest ^ part) * 1540483477 & 0x7FFFFFFF
+    return digest ^ digest >> 15
