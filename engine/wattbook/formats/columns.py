@@ -5,13 +5,14 @@ from datetime import datetime
 from enum import Enum, auto
 from functools import cache
 from math import isfinite
+from operator import attrgetter
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, NamedTuple, NewType, Union, get_args, get_origin
 
 from msgspec import Struct
 from msgspec.structs import fields
 
-from wattbook.formats.dates import date_order, parse_moment
+from wattbook.formats.dates import as_written, date_order, parse_moment
 from wattbook.formats.numerals import decimal_mark, parse_number
 from wattbook.formats.options import TableOptions
 from wattbook.formats.words import clean_text, key, quoted
@@ -20,7 +21,11 @@ from wattbook.protocol.periods import format_time
 AnyNumber = NewType("AnyNumber", float)
 """The type of a column that lets NaN and infinity through."""
 
-MAX_WHOLE = 2**53
+WrittenPeriod = NewType("WrittenPeriod", str)
+"""The type of a period column whose times keep their offset. Whole numbers still come as `int`."""
+
+MAX_WHOLE = 10**15
+_USUAL_YEARS = frozenset(range(1970, 2200))
 
 
 class Kind(Enum):
@@ -33,6 +38,7 @@ class Kind(Enum):
     TIME_OR_SECONDS = auto()
     TIME_OR_WHOLE = auto()
     PERIOD = auto()
+    WRITTEN_PERIOD = auto()
 
 
 _KINDS: dict[frozenset[object], Kind] = {
@@ -44,9 +50,10 @@ _KINDS: dict[frozenset[object], Kind] = {
     frozenset({datetime, float}): Kind.TIME_OR_SECONDS,
     frozenset({datetime, int}): Kind.TIME_OR_WHOLE,
     frozenset({str, int}): Kind.PERIOD,
+    frozenset({WrittenPeriod}): Kind.WRITTEN_PERIOD,
 }
 _NUMBERS = (Kind.NUMBER, Kind.ANY_NUMBER)
-_TIMES = (Kind.TIME, Kind.TIME_OR_SECONDS, Kind.TIME_OR_WHOLE, Kind.PERIOD)
+_TIMES = (Kind.TIME, Kind.TIME_OR_SECONDS, Kind.TIME_OR_WHOLE, Kind.PERIOD, Kind.WRITTEN_PERIOD)
 
 
 class Column(NamedTuple):
@@ -105,12 +112,8 @@ class Converter:
 
     def convert(self, column: Column, cells: Sequence[str]) -> Sequence[Any]:
         """Raises CellError for the first cell that cannot be read."""
-        if column.kind is Kind.TEXT:
-            values: Sequence[Any] | None = _plain_texts(column, cells)
-        else:
-            values = self._plain_numbers(column, cells) if column.kind in _NUMBERS else None
-        if values is not None:
-            return values
+        if (plain := self._plain(column, cells)) is not None:
+            return plain
         # Sides and periods repeat, so each spelling is read once. A workbook's numbers cannot be: as
         # text, the number 1.234 equals the cell "1.234", which may mean a thousand times as much.
         distinct = cells if column.kind in _NUMBERS else list(dict.fromkeys(cells))
@@ -122,11 +125,19 @@ class Converter:
             raise CellError(cells.index(distinct[len(values)]), str(error)) from None
         return values if distinct is cells else list(map(dict(zip(distinct, values, strict=True)).get, cells))
 
+    def _plain(self, column: Column, cells: Sequence[str]) -> Sequence[Any] | None:
+        """The values of a column that needs no tidying."""
+        if column.kind is Kind.TEXT:
+            return _plain_texts(column, cells)
+        if column.kind in _NUMBERS:
+            return self._plain_numbers(column, cells)
+        if column.kind is Kind.TIME_OR_SECONDS:
+            return _plain_times(cells) or (None if ":" in cells[0] else self._plain_numbers(column, cells))
+        return _plain_times(cells) if column.kind is Kind.TIME else None
+
     def _plain_numbers(self, column: Column, cells: Sequence[str]) -> list[Any] | None:
         joined = "".join(cells)
-        if "_" in joined or ("." in joined and self._mark() != "."):
-            return None
-        if column.kind is Kind.NUMBER and any(letter in joined for letter in "nNeE"):  # NaN, inf, 1e999
+        if "_" in joined or ":" in joined or ("." in joined and self._mark() != "."):
             return None
         try:
             if column.required or "" not in cells:
@@ -157,6 +168,8 @@ class Converter:
         if kind is not Kind.TIME and _is_numeral(text):
             return self._number(cell) if kind is Kind.TIME_OR_SECONDS else self._period_number(cell)
         moment = parse_moment(text, self._options, self._date_order)
+        if kind is Kind.WRITTEN_PERIOD:
+            return as_written(moment)
         return format_time(moment.timestamp()) if kind is Kind.PERIOD else moment
 
     def _number(self, cell: str, finite: bool = True) -> float:
@@ -203,6 +216,15 @@ def _plain_texts(column: Column, cells: Sequence[str]) -> Sequence[Any] | None:
     if "" not in cells:
         return texts
     return None if column.required else [text or column.default for text in texts]
+
+
+def _plain_times(cells: Sequence[str]) -> list[datetime] | None:
+    try:
+        moments = list(map(datetime.fromisoformat, cells))
+    except ValueError:
+        return None
+    in_range = set(map(attrgetter("year"), moments)) <= _USUAL_YEARS
+    return moments if in_range and all(map(attrgetter("tzinfo"), moments)) else None
 
 
 def _is_numeral(text: str) -> bool:

@@ -53,6 +53,11 @@ def parse_moment(cell: str, options: TableOptions, file_order: Callable[[], str 
     return moment if moment.tzinfo else _localised(moment, cell, options)
 
 
+def as_written(moment: datetime) -> str:
+    """In ISO 8601, with the offset that it came with."""
+    return moment.isoformat().replace("+00:00", "Z")
+
+
 def _tidy(cell: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", cell[:100]).lower().replace("\u2212", "-").split())
 

@@ -19,15 +19,15 @@ MAX_SETTINGS_LENGTH = 2**20
 Described = TypeVar("Described", bound=msgspec.Struct)
 
 
-def read_settings(path: FilePath) -> Settings:
-    """A market.toml. Keys that it leaves out keep their defaults."""
-    return read_toml(path, Settings)
+def read_settings(path: FilePath, defaults: Settings | None = None) -> Settings:
+    """A market.toml. Keys that it leaves out keep their defaults, or the values in `defaults`."""
+    return read_toml(path, Settings, defaults)
 
 
-def read_toml(path: FilePath, struct_type: type[Described]) -> Described:
+def read_toml(path: FilePath, struct_type: type[Described], defaults: Described | None = None) -> Described:
     """A TOML file as a struct. Where the struct forbids unknown fields, a misspelt key gets a suggestion."""
     text = TextFile(path).read(MAX_SETTINGS_LENGTH)
-    content = _parse(text, path)
+    content = _merged(msgspec.to_builtins(defaults), _parse(text, path))
     try:
         return msgspec.convert(content, struct_type, str_keys=True)
     except msgspec.ValidationError as error:
@@ -59,6 +59,12 @@ def _parse(text: str, path: FilePath) -> Any:
         raise InputError(cause + hint, file=path, line=line) from None
     except (RecursionError, ValueError):
         raise InputError("a value is nested too deeply or is too long", file=path) from None
+
+
+def _merged(default: Any, stated: Any) -> Any:
+    if not (isinstance(default, dict) and isinstance(stated, dict)):
+        return stated
+    return default | {name: _merged(default.get(name), value) for name, value in stated.items()}
 
 
 def _plain_spaces(found: re.Match[str]) -> str:

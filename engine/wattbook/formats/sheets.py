@@ -153,4 +153,4 @@ def _cell_text(cell: Any) -> str:
 
 def open_sheets(file: TextFile, sheet: str | None) -> Delimited | Workbook:
     """By the file's content, whatever its name says."""
-    return Workbook(file, sheet) if file.head.startswith(b"PK\x03\x04") else Delimited(file)
+    return Workbook(file, sheet) if file.is_workbook else Delimited(file)

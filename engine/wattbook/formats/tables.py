@@ -22,18 +22,16 @@ Row = TypeVar("Row", bound=Struct)
 class Table(Generic[Row]):
     """A table whose header has been checked. Iterating reads it, and yields (line, row)."""
 
-    def __init__(self, path: FilePath, row_type: type[Row], options: TableOptions, has_header: bool) -> None:
-        self.path = path
-        self.file = TextFile(path, options.encoding)
+    def __init__(self, file: TextFile, row_type: type[Row], options: TableOptions, has_header: bool) -> None:
+        self.path = file.path
         self._row_type = row_type
         self._columns = columns_of(row_type)
-        self._sheets = open_sheets(self.file, options.sheet)
+        self._sheets = open_sheets(file, options.sheet)
         self._header = self._find_header(self._sheets.views(), has_header)
         self.columns = frozenset(self._header.positions)
         """The names of the row type's columns that the file has."""
-        in_workbook = isinstance(self._sheets, Workbook)
-        point_by_default = not in_workbook and self._header.view == ","
-        if len(self._header.cells) == 1 and not in_workbook:
+        point_by_default = not file.is_workbook and self._header.view == ","
+        if len(self._header.cells) == 1 and not file.is_workbook:
             self._header = self._header._replace(view="\t")  # a comma in a lone column is a decimal one
         self._converter = Converter(options, self._survey, point_by_default)
 
@@ -53,6 +51,10 @@ class Table(Generic[Row]):
                 except CellError as error:
                     raise self.error(str(error), lines[error.index], column.name) from None
             yield lines, self._build(lines, values)
+
+    def require(self, *names: str) -> None:
+        """Insist on columns that the row type leaves optional."""
+        check_header(self._header, names, (), self.path)
 
     def error(self, cause: str, line: int | None = None, field: str | None = None) -> InputError:
         return InputError(cause, file=self.path, line=line, field=field)
@@ -116,7 +118,11 @@ class Table(Generic[Row]):
 
 
 def read_table(
-    path: FilePath, row_type: type[Row], options: TableOptions = DEFAULT_OPTIONS, *, has_header: bool = True
+    path: FilePath | TextFile,
+    row_type: type[Row],
+    options: TableOptions = DEFAULT_OPTIONS,
+    *,
+    has_header: bool = True,
 ) -> Table[Row]:
     """Open a CSV, gzipped CSV or .xlsx table: `for line, row in read_table(path, Reading): ...`.
 
@@ -126,4 +132,5 @@ def read_table(
     Ranges belong there: `Meta` constraints are not applied.
     Without a header, the columns are taken in the order of the fields.
     """
-    return Table(path, row_type, options, has_header)
+    file = path if isinstance(path, TextFile) else TextFile(path, options.encoding)
+    return Table(file, row_type, options, has_header)

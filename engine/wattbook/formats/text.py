@@ -18,9 +18,10 @@ MAX_LINE = 16 * 2**20
 """Characters in one line."""
 _BLOCK_BYTES = 2**16
 _SAMPLE_BYTES = 2**16
+_ZIP = b"PK\x03\x04"
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old .xls or a password-protected workbook: save it as .xlsx or CSV",
-    b"PK\x03\x04": "a zip archive or a workbook, not text",
+    _ZIP: "a zip archive or a workbook, not text",
     b"%PDF": "a PDF, not text",
     b"SQLite format": "a database: name the data folder that holds it",
     b"MATLAB 5": "a binary MATLAB file: save the case as a .m file",
@@ -41,6 +42,10 @@ class TextFile:
         with self._open() as (content, _):
             self.head = content.read(512)
         self.size = Path(path).stat().st_size
+
+    @property
+    def is_workbook(self) -> bool:
+        return self.head.startswith(_ZIP)
 
     def blocks(self) -> Iterator[str]:
         """The text in blocks of whole lines. Every line, the last too, ends with a line feed alone."""

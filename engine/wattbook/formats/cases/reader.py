@@ -40,3 +40,13 @@ def read_case(
     if path.suffix.lower() == ".json":
         return read_pandapower(path, settings)
     return read_tables({"book": path}, settings or Settings(), options)
+
+
+def read_network_case(
+    market_file: FilePath, settings: Settings, options: TableOptions = DEFAULT_OPTIONS
+) -> Case:
+    """The case that a market file names under [network]: a path relative to that file, or a bundled name."""
+    name = settings.network.case or ""
+    beside = Path(market_file).parent / name
+    bundled = None if beside.exists() else bundled_cases().get(name)
+    return read_case(bundled or beside, settings, options)

@@ -8,6 +8,7 @@ from typing import TypeVar
 from msgspec import Struct
 
 from wattbook.clearing.case import Origins
+from wattbook.formats.dates import as_written
 from wattbook.formats.options import TableOptions
 from wattbook.formats.tables import read_table
 from wattbook.protocol.errors import InputError
@@ -88,4 +89,4 @@ class Source:
 
 def _spelling(period: datetime | int) -> Period:
     """Results name a period as the input first did: by its number, or with the offset that it had."""
-    return period if isinstance(period, int) else period.isoformat().replace("+00:00", "Z")
+    return period if isinstance(period, int) else as_written(period)

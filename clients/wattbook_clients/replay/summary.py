@@ -1,0 +1,116 @@
+"""What a replay adds up to."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from math import fsum
+
+from msgspec import Struct
+
+from wattbook import Awarded, Event, Market, Rejected, Trade
+from wattbook.protocol.events import AuctionEnded
+
+EXAMPLES_PER_REASON = 3
+
+
+class Rejection(Struct, frozen=True):
+    """`line` is null for a data folder."""
+
+    line: int | None
+    id: str | None
+    reason: str
+    detail: str
+
+
+class Summary(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    format: str
+    commands: int
+    rejected: int
+    trades: int
+    volume: float
+    """Of continuous trades. Auctions count apart, in `awarded_volume`."""
+    resting: int
+    state_hash: str
+    auctions: int
+    awarded_volume: float
+    """What sell orders were awarded."""
+    reasons: dict[str, int]
+    rejections: list[Rejection]
+    """The first few for each reason."""
+    skipped: dict[str, int]
+    notes: list[str]
+    recorded_executions: int | None = None
+    matched_executions: int | None = None
+
+
+class Tally:
+    def __init__(self) -> None:
+        self.commands = 0
+        self.notes: list[str] = []
+        self._trades = self._auctions = 0
+        self._volume = self._awarded = Decimal()
+        self._reasons: Counter[str] = Counter()
+        self._rejections: list[Rejection] = []
+
+    def add(self, answers: list[list[Event]], lines: Sequence[int] | None = None) -> None:
+        """Count a batch: the events of each row, with the rows' lines."""
+        traded: list[float] = []
+        awarded: list[float] = []
+        for events in answers:
+            for event in events:
+                if type(event) is Trade:
+                    traded.append(event.quantity)
+                elif type(event) is Rejected:
+                    self._reasons[event.reason] += 1
+                    if self._reasons[event.reason] <= EXAMPLES_PER_REASON:
+                        line = lines[_position(events, answers)] if lines else None
+                        self._rejections.append(Rejection(line, event.id, event.reason, event.detail))
+                elif type(event) in _OF_AUCTIONS:
+                    self._add_auction_event(event, awarded)
+        self._trades += len(traded)
+        self._volume += _exact_sum(traded)
+        self._awarded += _exact_sum(awarded)
+
+    def _add_auction_event(self, event: Event, awarded: list[float]) -> None:
+        if isinstance(event, Awarded) and event.side == "sell":
+            awarded.append(event.quantity)
+        elif isinstance(event, AuctionEnded):
+            self._auctions += event.status != "failed"
+            if event.status == "failed" and len(self.notes) < EXAMPLES_PER_REASON:
+                self.notes.append(f"Auction {event.auction} failed: {event.detail}")
+
+    def summary(self, format: str, market: Market, skipped: Counter[str], figures: Counter[str]) -> Summary:
+        notes = list(self.notes)
+        if late := figures["rows_out_of_time_order"]:
+            notes.append(
+                f"{late:,} rows are earlier than one before them: sort the file by transaction time."
+            )
+        return Summary(
+            format=format,
+            commands=self.commands,
+            rejected=self._reasons.total(),
+            trades=self._trades,
+            volume=float(self._volume),
+            resting=market.resting,
+            state_hash=market.state_hash(),
+            auctions=self._auctions,
+            awarded_volume=float(self._awarded),
+            reasons=dict(self._reasons.most_common()),
+            rejections=self._rejections,
+            skipped=dict(skipped.most_common()),
+            notes=notes,
+            recorded_executions=figures.get("recorded_executions"),
+            matched_executions=figures.get("matched_executions"),
+        )
+
+
+_OF_AUCTIONS = frozenset({Awarded, AuctionEnded})
+
+
+def _position(events: list[Event], answers: list[list[Event]]) -> int:
+    return next(index for index, other in enumerate(answers) if other is events)
+
+
+def _exact_sum(quantities: Iterable[float]) -> Decimal:
+    """Without float noise, which would otherwise build up over a long stream. No lot is below 1e-9."""
+    return Decimal(repr(round(fsum(quantities), 9)))
