@@ -5,7 +5,7 @@ import sys
 import typer
 
 from wattbook.protocol.errors import InputError, WattbookError
-from wattbook_clients.cli import dashboard, participant
+from wattbook_clients.cli import bot, broker_config, dashboard, init, participant, replay, simulate, study
 
 app = typer.Typer(
     help="Wattbook: an open exchange for local electricity markets.",
@@ -14,8 +14,14 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,  # importing rich would double the time that --help takes
 )
+app.command()(init.init)
+app.command()(replay.replay)
 app.add_typer(participant.app, name="participant")
+app.command()(broker_config.broker_config)
 app.command()(dashboard.dashboard)
+app.command()(bot.bot)
+app.command()(simulate.simulate)
+app.command()(study.study)
 
 
 def main() -> None:

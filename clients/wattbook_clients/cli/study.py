@@ -1,5 +1,6 @@
 """`wattbook study`: run one of the papers' experiments."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -29,7 +30,10 @@ def study(
 
 
 def show_result(data: object, report: "Report", out: Path | None, as_json: bool) -> None:
-    """Write a report under `out`, and print either the data or the report's short tables and notes."""
+    """Write a report under `out`, and print either the data or the report's short tables and notes.
+
+    A table whose rows come from a generator is only written.
+    """
     from wattbook_clients.reports import Table, write_report
 
     if out is not None:
@@ -38,8 +42,12 @@ def show_result(data: object, report: "Report", out: Path | None, as_json: bool)
         print_json(data)
         return
     for section in report.sections:
-        if isinstance(section, Table) and len(section.rows) <= MAX_PRINTED_ROWS:
-            print_table(section.name, section.header, section.rows)
+        if isinstance(section, Table) and isinstance(rows := section.rows, Sequence):
+            title = section.title or section.name.replace("_", " ").replace("-", " ").capitalize()
+            if len(rows) <= MAX_PRINTED_ROWS:
+                print_table(title, section.header, rows)
+            else:
+                print(f"{title}: {len(rows):,} rows, which --out writes to {section.file_name}\n")
     for note in report.notes:
         print(note)
     if out is not None:

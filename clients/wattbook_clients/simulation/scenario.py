@@ -1,0 +1,98 @@
+"""Scenario files: a market, a timetable and its bots, in TOML."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from msgspec import Struct, field
+
+from wattbook.clearing import Case
+from wattbook.formats.cases import bundled_cases, read_case
+from wattbook.formats.options import DEFAULT_OPTIONS, TableOptions
+from wattbook.formats.settings_file import read_toml
+from wattbook.protocol.commands import Side
+from wattbook.protocol.errors import InputError
+from wattbook.protocol.settings import Settings
+from wattbook_clients.simulation.timetable import Timetable
+from wattbook_clients.strategies.bot import Bot, naming
+from wattbook_clients.strategies.catalogue import find_strategy, make_strategy
+from wattbook_clients.strategies.parameters import check_range
+from wattbook_clients.strategies.profile_file import make_profile
+
+MAX_BOTS = 100_000
+
+
+class _BotEntry(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    name: str
+    strategy: str
+    side: Side
+    profile: str | None = None
+    quantity: float | None = None
+    limit: float | None = None
+    count: int = 1
+    last_limit: float | None = None
+    """With `count`: the limit of the last copy. Those of the others step evenly from `limit`."""
+    portion: float = 1.0
+    bus: str | int | None = None
+    parameters: dict[str, Any] = {}
+
+    def __post_init__(self) -> None:
+        check_range(self, "count", low=1, high=MAX_BOTS)
+        if self.last_limit is not None and self.limit is None:
+            raise InputError("it needs a limit to start from", field="last_limit")
+
+
+class _ScenarioFile(Timetable, frozen=True, kw_only=True):
+    seed: int = 0
+    market: Settings = field(default_factory=Settings)
+    bots: tuple[_BotEntry, ...]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not 1 <= sum(entry.count for entry in self.bots) <= MAX_BOTS:
+            raise InputError(f"a scenario needs from 1 to {MAX_BOTS:,} bots", field="bots")
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """The arguments of `simulate`. Its bots keep state, so read the file again for another run."""
+
+    bots: list[Bot]
+    settings: Settings
+    timetable: Timetable
+    seed: int
+    network: Case | None
+
+
+def read_scenario(path: str | PathLike[str], options: TableOptions = DEFAULT_OPTIONS) -> Scenario:
+    """Profiles, a network case and users' modules are looked for beside the file."""
+    content = read_toml(path, _ScenarioFile)
+    settings, folder = content.market, Path(path).parent
+    options = options.in_zone(settings.timezone)
+    bots = []
+    for entry in content.bots:
+        with naming(entry.name, path):
+            bots += list(_bots(entry, folder, options))
+    network = None
+    if (case := settings.network.case) is not None:
+        bundled = case in bundled_cases() and not (folder / case).exists()
+        network = read_case(case if bundled else folder / case, settings, options)
+    timetable = Timetable(**{name: getattr(content, name) for name in Timetable.__struct_fields__})
+    return Scenario(bots, settings, timetable, content.seed, network)
+
+
+def _bots(entry: _BotEntry, folder: Path, options: TableOptions) -> Iterator[Bot]:
+    kind = find_strategy(entry.strategy, folder)
+    file = None if entry.profile is None else folder / entry.profile
+    profile = make_profile(file, kind.columns, entry.quantity, entry.limit, options)
+    bus = None if entry.bus is None else str(entry.bus)
+    for index in range(entry.count):
+        name = entry.name if entry.count == 1 else f"{entry.name}-{index + 1}"
+        if entry.limit is not None and entry.last_limit is not None and index:
+            limit = entry.limit + (entry.last_limit - entry.limit) * index / (entry.count - 1)
+            profile = replace(profile, values={**profile.values, "limit": limit})
+        yield Bot(
+            name, make_strategy(kind, entry.parameters), entry.side, profile, bus=bus, portion=entry.portion
+        )

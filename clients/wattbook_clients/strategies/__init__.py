@@ -1,0 +1,70 @@
+"""Bidding strategies, and what runs them. The names in `__all__` are public."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from wattbook_clients.strategies.bot import Bot
+from wattbook_clients.strategies.interface import Bid, Block, Context, Fill, Need, Quote, Strategy, View
+from wattbook_clients.strategies.plant import FlexiblePlant
+from wattbook_clients.strategies.profiles import Profile
+from wattbook_clients.strategies.reference import SealedTruthful, Truthful, ZeroIntelligence, Zip
+from wattbook_clients.strategies.three_stage import ThreeStage
+
+if TYPE_CHECKING:
+    from wattbook_clients.strategies.aggregator.bidders import (
+        BayesianAggregator,
+        ContractAggregator,
+        DemandResponseAggregator,
+        HistoricalAggregator,
+    )
+    from wattbook_clients.strategies.aggregator.site import Site
+    from wattbook_clients.strategies.live import Pace, StrategyError, run_bot
+    from wattbook_clients.strategies.profile_file import read_profile
+
+__all__ = [
+    "BayesianAggregator",
+    "Bid",
+    "Block",
+    "Bot",
+    "Context",
+    "ContractAggregator",
+    "DemandResponseAggregator",
+    "Fill",
+    "FlexiblePlant",
+    "HistoricalAggregator",
+    "Need",
+    "Pace",
+    "Profile",
+    "Quote",
+    "SealedTruthful",
+    "Site",
+    "Strategy",
+    "StrategyError",
+    "ThreeStage",
+    "Truthful",
+    "View",
+    "ZeroIntelligence",
+    "Zip",
+    "read_profile",
+    "run_bot",
+]
+
+_HOMES = {
+    "BayesianAggregator": "aggregator.bidders",
+    "ContractAggregator": "aggregator.bidders",
+    "DemandResponseAggregator": "aggregator.bidders",
+    "HistoricalAggregator": "aggregator.bidders",
+    "Site": "aggregator.site",
+    "Pace": "live",
+    "StrategyError": "live",
+    "run_bot": "live",
+    "read_profile": "profile_file",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        # These load a solver, MQTT or the table reader, which a user's own strategy may not need.
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

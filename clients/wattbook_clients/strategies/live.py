@@ -1,0 +1,236 @@
+"""Runs a bot on a live market."""
+
+import asyncio
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+
+from wattbook.protocol.commands import HistoryQuery
+from wattbook.protocol.errors import WattbookError
+from wattbook.protocol.events import Awarded, Event, History, Rejected, Trade
+from wattbook.protocol.periods import format_time, parse_time
+from wattbook.protocol.public import AuctionReport
+from wattbook_clients.sdk.client import Client
+from wattbook_clients.sdk.errors import CommandRejected, NoAnswer
+from wattbook_clients.strategies.bot import MAX_ROUNDS, Bot
+from wattbook_clients.strategies.interface import Fill
+from wattbook_clients.strategies.parameters import check_range
+from wattbook_clients.strategies.rules import Rules
+from wattbook_clients.strategies.trader import Ticker, Trader
+
+_RECALLED_SECONDS = 48 * 3600  # enough for a strategy that plans by the day
+_FAREWELL_SECONDS = 5.0
+_ORDINARY_REFUSALS = ("unknown_order", "gate_closed", "auction_running")  # the market simply moved first
+
+log = logging.getLogger("wattbook.bot")
+
+
+class StrategyError(WattbookError):
+    """A strategy raised the exception that is this one's `__cause__`."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pace:
+    rounds: int = 15
+    round_seconds: float = 1.0
+    """In real time, also where the market's clock runs faster."""
+    ahead: int | None = None
+    """How many of the nearest open periods to trade; by default all."""
+
+    def __post_init__(self) -> None:
+        check_range(self, "rounds", low=1, high=MAX_ROUNDS)
+        check_range(self, "round_seconds", low=0.01, high=86_400)
+        check_range(self, "ahead", low=1)
+
+
+async def run_bot(
+    client: Client,
+    bot: Bot,
+    pace: Pace | None = None,
+    *,
+    seed: int = 0,
+    on_fill: Callable[[Fill], object] | None = None,
+) -> None:
+    """Trade until cancelled, then cancel the open orders. The bot must be the participant's only program.
+
+    Connect the client under the bot's name, with `public_trades=True` if the strategy looks at trades.
+    """
+    if client.name != bot.name:
+        raise ValueError(f"the bot is called {bot.name!r}, but its client {client.name!r}")
+    runner = _Runner(client, bot, pace or Pace(), seed, on_fill)
+    try:
+        await runner.run()
+    finally:
+        await runner.leave()
+
+
+class _Runner:
+    def __init__(
+        self, client: Client, bot: Bot, pace: Pace, seed: int, on_fill: Callable[[Fill], object] | None
+    ) -> None:
+        self._client = client
+        self._pace = pace
+        self._on_fill = on_fill
+        rules = Rules.of(client.status)
+        self._trader = Trader(bot, rules, rounds=pace.rounds, seed=seed, id_prefix=f"{client.new_id()}-")
+        self._rounds: dict[str, int] = {}
+        self._tickers: dict[str, Ticker] = {}
+        self._recalled_seq: int | None = None
+        self._public_seq = client.status.seq
+        self._run = client.status.run
+        self._auction: AuctionReport | None = None
+        self._refusals_logged: set[str] = set()
+
+    async def run(self) -> None:
+        orders_known = False
+        while True:
+            try:
+                if self._client.synced and not orders_known:
+                    await self._start_afresh()
+                    orders_known = True
+                if self._client.synced:
+                    await self._play_round()
+                else:
+                    self._take_events()
+            except NoAnswer as error:
+                log.warning("%s: %s; it will cancel its orders and start afresh", self._client.name, error)
+                orders_known = False
+            await asyncio.sleep(self._pace.round_seconds)
+
+    async def leave(self) -> None:
+        self._trader.retire()
+        try:
+            async with asyncio.timeout(_FAREWELL_SECONDS if self._client.status.state == "online" else 0):
+                await self._client.cancel_all()
+        except (TimeoutError, WattbookError):
+            log.warning("%s: the market has not confirmed that its orders are cancelled", self._client.name)
+        with suppress(WattbookError):
+            self._take_events()
+
+    async def _start_afresh(self) -> None:
+        """Once nothing is open, what has been filled is final, and the rest is free to offer again."""
+        await self._client.cancel_all()
+        if self._recalled_seq is None:
+            self._follow_periods()
+            self._recalled_seq = await self._recall()
+        else:
+            await self._client.sync()
+            self._take_events()
+        self._trader.clear_orders()
+
+    async def _recall(self) -> int:
+        """Count the fills of earlier runs. Returns the seq up to which that is complete."""
+        oldest = format_time(max(self._client.time - _RECALLED_SECONDS, 0))
+        fills: list[Trade | Awarded] = []
+        since = 0
+        while True:
+            page = await self._client.send(HistoryQuery(self._client.new_id(), since))
+            if isinstance(page, Rejected):
+                raise CommandRejected(page)
+            assert isinstance(page, History)
+            fills += [
+                one for one in page.events if isinstance(one, Trade | Awarded) and str(one.period) >= oldest
+            ]
+            since = page.until
+            if since >= page.seq:
+                break
+        with self._strategy_code():
+            for fill in fills:
+                self._trader.handle(fill)
+        return since
+
+    async def _play_round(self) -> None:
+        client, trader = self._client, self._trader
+        report = client.auction if trader.bids and client.auction != self._auction else None
+        if report is not None:
+            await client.sync()  # so that the strategy hears of its awards before it hears the prices
+        self._take_events()
+        periods = self._follow_periods()
+        with self._strategy_code():
+            if report is not None:
+                self._auction = report
+                trader.strategy.on_auction(report)
+            if trader.quotes:
+                self._follow_trades()
+                for period in periods:
+                    self._take_turn(period)
+            if trader.bids and not client.status.auction_periods:
+                trader.bid(periods)
+        while trader.outbox:
+            commands = list(trader.outbox)
+            trader.outbox.clear()
+            for answer in await client.send_all(commands):
+                self._handle(answer)
+            self._take_events()
+
+    def _take_turn(self, period: str) -> None:
+        status, pace = self._client.status, self._pace
+        if period in status.auction_periods:
+            return
+        # Rounds are skipped where the gate would close first, so that the last ones are always played.
+        rounds_left = (self._gate(period) - self._client.time) / status.speed / pace.round_seconds
+        played = self._rounds.get(period, 0)
+        if played >= pace.rounds:
+            self._trader.stand(period)
+            return
+        self._rounds[period] = max(played + 1, pace.rounds - int(max(rounds_left, 0)))
+        ticker, book = self._tickers[period], self._client.book(period)
+        ticker.best_bid = book.bids[0][0] if book.bids else None
+        ticker.best_ask = book.asks[0][0] if book.asks else None
+        self._trader.turn(period, self._rounds[period], ticker)
+
+    def _gate(self, period: str) -> float:
+        return parse_time(period) - self._client.status.gate_closure_minutes * 60
+
+    def _follow_periods(self) -> list[str]:
+        """Open and close periods as the market does. Returns those to trade."""
+        periods = self._client.periods
+        if periods:
+            with self._strategy_code():
+                self._trader.close_before(periods[0])
+                self._trader.open(periods)
+            self._tickers = {period: self._tickers.get(period) or Ticker() for period in periods}
+            self._rounds = {
+                period: played for period, played in self._rounds.items() if period in self._tickers
+            }
+        return list(periods[: self._pace.ahead])
+
+    def _follow_trades(self) -> None:
+        for trade in self._client.trades:
+            if trade.seq > self._public_seq and (ticker := self._tickers.get(str(trade.period))):
+                self._public_seq = trade.seq
+                ticker.last_price = trade.price
+                ticker.trades += 1
+
+    def _take_events(self) -> None:
+        if self._recalled_seq is None:
+            return
+        status = self._client.status
+        if status.run != self._run:  # a market restored from a backup counts again from an earlier seq
+            self._run, self._recalled_seq = status.run, min(self._recalled_seq, status.seq)
+        for event in self._client.take_events():
+            if event.seq > self._recalled_seq:
+                self._handle(event)
+
+    def _handle(self, event: Event) -> None:
+        if isinstance(event, Rejected):
+            self._note_refusal(event)
+        elif isinstance(event, Trade | Awarded) and self._on_fill is not None:
+            self._on_fill(Fill(str(event.period), event.price, event.quantity))
+        with self._strategy_code():
+            self._trader.handle(event)
+
+    def _note_refusal(self, event: Rejected) -> None:
+        if event.reason == "unknown_bus":  # no order of this bot can ever be accepted
+            raise CommandRejected(event)
+        if event.reason not in _ORDINARY_REFUSALS and event.reason not in self._refusals_logged:
+            self._refusals_logged.add(event.reason)
+            log.warning("%s: %s", self._client.name, CommandRejected(event))
+
+    @contextmanager
+    def _strategy_code(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            raise StrategyError(f"the strategy of {self._client.name!r} failed: {error!r}") from error
