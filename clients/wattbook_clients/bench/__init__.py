@@ -1,1 +1,1 @@
-"""Measurements of this installation. Comparisons with other engines are in the repository, under benchmarks/."""
+"""Measurements of this installation. Comparisons with other engines are under benchmarks/."""

@@ -1,8 +1,9 @@
 """Options and output that the subcommands share."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from decimal import Decimal
 from pathlib import Path
 from typing import Annotated
 
@@ -46,7 +47,7 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[objec
     rows = list(rows)
     table = Table(title=Text(_cell(title), "bold"), title_justify="left", box=SIMPLE_HEAD, pad_edge=False)
     for index, name in enumerate(header):
-        numeric = any(isinstance(row[index], int | float) for row in rows)
+        numeric = any(isinstance(row[index], int | float | Decimal) for row in rows)
         table.add_column(Text(_cell(name)), justify="right" if numeric else "left", overflow="fold")
     for row in rows:
         table.add_row(*(Text(_cell(value)) for value in row))
@@ -59,7 +60,12 @@ def _cell(value: object) -> str:
         return "-"
     if isinstance(value, float):
         return f"{round(value, 4) + 0.0:,.{2 if abs(value) >= 1000 else 4}f}".rstrip("0").rstrip(".")
-    return "".join(letter if letter.isprintable() else "\N{REPLACEMENT CHARACTER}" for letter in str(value))
+    return f"{value:,f}" if isinstance(value, Decimal) else printable(str(value))
+
+
+def printable(text: str) -> str:
+    """Users' text without the control characters that a terminal would obey."""
+    return "".join(letter if letter.isprintable() else "\N{REPLACEMENT CHARACTER}" for letter in text)
 
 
 @contextmanager
@@ -75,3 +81,33 @@ def progress(description: str) -> Iterator[Callable[[float, float], None]]:
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(escape(description), total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def log_to_stderr(level: str) -> None:
+    import logging
+    import time
+
+    logging.Formatter.converter = time.gmtime
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%Y-%m-%dT%H:%M:%SZ")
+    logging.getLogger("wattbook").setLevel(level.upper())
+
+
+async def until_interrupted(work: Awaitable[object]) -> None:
+    """Await `work`, and cancel it on Ctrl-C or SIGTERM so that it can clean up. That is a normal end."""
+    import asyncio
+    import signal
+
+    task = asyncio.ensure_future(work)
+    loop = asyncio.get_running_loop()
+
+    def interrupt(*_: object) -> None:
+        loop.call_soon_threadsafe(lambda: task.cancelling() or task.cancel())
+
+    previous = {number: signal.signal(number, interrupt) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        await asyncio.wait((task,))
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+    if not task.cancelled():
+        task.result()

@@ -5,7 +5,20 @@ import sys
 import typer
 
 from wattbook.protocol.errors import InputError, WattbookError
-from wattbook_clients.cli import bot, broker_config, dashboard, init, participant, replay, simulate, study
+from wattbook_clients.cli import (
+    audit,
+    bot,
+    broker_config,
+    clear,
+    dashboard,
+    init,
+    participant,
+    replay,
+    serve,
+    settle,
+    simulate,
+    study,
+)
 
 app = typer.Typer(
     help="Wattbook: an open exchange for local electricity markets.",
@@ -15,7 +28,12 @@ app = typer.Typer(
     rich_markup_mode=None,  # importing rich would double the time that --help takes
 )
 app.command()(init.init)
+app.command()(serve.serve)
+app.command()(audit.verify)
+app.command()(audit.backup)
 app.command()(replay.replay)
+app.command()(clear.clear)
+app.command()(settle.settle)
 app.add_typer(participant.app, name="participant")
 app.command()(broker_config.broker_config)
 app.command()(dashboard.dashboard)

@@ -3,6 +3,7 @@
 Snapshots store them, so they must not vary between processes, as Python's hash of a text does.
 """
 
+from datetime import datetime
 from typing import Any
 from zlib import crc32
 
@@ -13,10 +14,17 @@ _ROW_FIELDS = ("participant", "time")  # rows of an order stream are commands wi
 
 def of_content(command: Any) -> int:
     """The digest of any command. Accepted limit orders and cancellations have quicker ones, below."""
-    content = [getattr(command, name) for name in command.__struct_fields__ if name not in _ROW_FIELDS]
-    # A whole number is the same price whether Python holds it as an int or a float.
-    content = [float(value) if type(value) is int else value for value in content]
+    content = [
+        _plain(getattr(command, name)) for name in command.__struct_fields__ if name not in _ROW_FIELDS
+    ]
     return crc32(msgspec.msgpack.encode([command.__struct_config__.tag, content])) & 0xFFFFFF
+
+
+def _plain(value: object) -> object:
+    """A price is the same as an int or a float, and a moment is the same at any offset."""
+    if isinstance(value, datetime):
+        return value.timestamp() if value.tzinfo else value.isoformat()
+    return float(value) if type(value) is int else value
 
 
 def of_limit(period: int, ticks: int, lots: int, flags: int) -> int:

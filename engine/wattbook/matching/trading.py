@@ -85,7 +85,7 @@ class Trading:
         lots = state.lots(quantity)
         ticks = state.ticks(price)
         book = state.book(period)
-        stays = tif == _GTC or tif == _AUCTION
+        stays = tif in (_GTC, _AUCTION)
         if stays:
             state.check_room(account)
         if expires is not None:

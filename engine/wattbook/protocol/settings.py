@@ -34,6 +34,8 @@ class Limits(_Section, frozen=True, kw_only=True):
     order_quantity: _Positive = 1_000_000.0
     commands_per_second: _Count = 100_000
     messages_per_second: _Count = 10_000
+    costly_share: Annotated[float, Meta(gt=0, le=1)] = 0.25
+    """The part of the engine's time that one participant's queries and other costly commands may take."""
     waiting_commands: _Count = 20_000
     participants: _Count = 10_000
     remembered_ids: _Count = 100_000

@@ -1,0 +1,120 @@
+"""The engine's end of the journal."""
+
+import sqlite3
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
+from os import PathLike
+from pathlib import Path
+from typing import Self
+
+import msgspec
+from filelock import FileLock, Timeout
+
+from wattbook.journal import records
+from wattbook.journal.database import FILE_NAME, explained, open_for_writing
+from wattbook.journal.history import HistoryTable
+from wattbook.protocol.entries import Entry
+from wattbook.protocol.errors import InputError, WattbookError
+from wattbook.protocol.events import Consequence
+
+_LEAST_BYTES_BETWEEN_SNAPSHOTS = 16 * 2**20
+_ENCODER = msgspec.json.Encoder()
+
+
+class Journal:
+    """Open for writing, by one process at a time. After a failed write it must be opened anew."""
+
+    def __init__(self, folder: str | PathLike[str]) -> None:
+        self.folder = Path(folder)
+        self._path = self.folder / FILE_NAME
+        if self.folder.exists() and not self.folder.is_dir():
+            raise InputError("this is not a folder", file=self.folder)
+        records.read_configuration(self.folder)  # refuses a newer format before the lock file appears
+        with ExitStack() as cleanup, explained("open", self._path):
+            self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            try:
+                cleanup.enter_context(FileLock(self.folder / "engine.lock", timeout=0.5, thread_local=False))
+            except Timeout:
+                raise WattbookError(f"another engine is already running on {self.folder}") from None
+            self._database = cleanup.enter_context(closing(open_for_writing(self._path)))
+            self.history = HistoryTable(self._database)
+            self._number = records.last_record(self._database)
+            self._hash = records.hash_of(self._database, self._number)
+            self._cleanup = cleanup.pop_all()
+        self._snapshot_size = 0
+        self.bytes_since_snapshot = 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._cleanup.close()
+
+    def recover(self) -> tuple[bytes | None, Iterator[records.Record]]:
+        """The newest sound snapshot, if there is one, and the records after it."""
+        with explained("read", self._path):
+            for record in records.snapshot_records(self._database):
+                if record > self._number:
+                    raise records.DamagedRecord(self._number + 1, "it is missing")
+                if state := records.snapshot_state(self._database, record):
+                    self._snapshot_size = len(state)
+                    return state, self._records(record)
+        return None, self._records(0)
+
+    def _records(self, after: int) -> Iterator[records.Record]:
+        with explained("read", self._path):
+            for record in records.records(self._database, after):
+                self.bytes_since_snapshot += record.size
+                yield record
+
+    def latest(self, name: str) -> bytes | None:
+        with explained("read", self._path):
+            return records.latest(self._database, name)
+
+    def commit(
+        self,
+        entries: Sequence[Entry],
+        seq: int,
+        consequences: Mapping[str, Sequence[Consequence]],
+        latest: Mapping[str, bytes],
+    ) -> None:
+        """Store one record. When this returns, it is on the disk."""
+        content = _ENCODER.encode(entries)
+        number = self._number + 1
+        digest = records.chained(self._hash, number, seq, content)
+        with self._transaction():
+            self._database.execute("INSERT INTO records VALUES (?, ?, ?, ?)", (number, seq, content, digest))
+            for participant, events in consequences.items():
+                self.history.add(participant, events)
+            for row in latest.items():
+                self._database.execute("INSERT OR REPLACE INTO latest VALUES (?, ?)", row)
+        self._number, self._hash = number, digest
+        self.bytes_since_snapshot += len(content)
+
+    @property
+    def snapshot_due(self) -> bool:
+        """A restart replays little, and snapshots stay a small part of what is written."""
+        return self.bytes_since_snapshot > max(_LEAST_BYTES_BETWEEN_SNAPSHOTS, 4 * self._snapshot_size)
+
+    def save_snapshot(self, state: bytes) -> None:
+        """Store the market as it is after the last record. One older snapshot stays, in case of damage."""
+        row = (self._number, state, records.chained(self._hash, self._number, 0, state))
+        with self._transaction():
+            self._database.execute("DELETE FROM snapshots WHERE record < (SELECT max(record) FROM snapshots)")
+            self._database.execute("INSERT OR REPLACE INTO snapshots VALUES (?, ?, ?)", row)
+        self._snapshot_size, self.bytes_since_snapshot = len(state), 0
+
+    @contextmanager
+    def _transaction(self) -> Iterator[None]:
+        with explained("write", self._path):
+            try:
+                self._database.execute("BEGIN IMMEDIATE")
+                yield
+                self._database.execute("COMMIT")
+            except BaseException:
+                with suppress(sqlite3.Error):
+                    self._database.execute("ROLLBACK")
+                raise

@@ -1,0 +1,134 @@
+"""Keeps the broker, the engine's subscriptions and the market in step with the list of participants."""
+
+import asyncio
+import logging
+
+from wattbook.journal.database import JournalError
+from wattbook.mqtt import BrokerError, Link
+from wattbook.protocol.entries import Register, Remove
+from wattbook.protocol.errors import WattbookError
+from wattbook.protocol.topics import Topics
+from wattbook.server.broker import EmbeddedBroker, Listing, Participants
+from wattbook.server.gateway import Gateway
+from wattbook.server.throttle import FLOOD_SECONDS
+
+log = logging.getLogger("wattbook.participants")
+
+_POLL_SECONDS = 0.03
+_RETRY_SECONDS = 2.0
+_TOPICS_AT_ONCE = 200
+_EVERYONE = "+"
+
+
+class Admissions:
+    """Each participant has a subscription of its own where their names are known.
+
+    No broker limits a client's rate, so a flooder's messages would queue ahead of everyone else's on the
+    engine's one connection. Dropping its subscription for a moment stops them at the broker.
+    """
+
+    def __init__(
+        self, gateway: Gateway, participants: Participants, broker: EmbeddedBroker | None, open_access: bool
+    ) -> None:
+        self._gateway = gateway
+        self._engine = gateway.engine
+        self._participants = participants
+        self._broker = broker
+        self._open_access = open_access
+        self._topics = Topics(self._engine.market.settings.market)
+        self._listing = participants.listing()
+        self._subscribed: set[str] = set()
+        self._muted: dict[str, float] = {}
+        self._names = self._heard()
+        self.pending = False
+        """A change is waiting for the end of an auction."""
+        self.apply_to_market()
+
+    def admits(self, participant: str) -> bool:
+        return participant in self._names or _EVERYONE in self._names
+
+    async def connected(self, link: Link) -> None:
+        self._subscribed = set()
+        await self._resubscribe(link)
+
+    async def follow(self, link: Link) -> None:
+        while True:
+            self._mute_flooders()
+            try:
+                if self._participants.changed():
+                    await self._take_change(link)
+            except (BrokerError, JournalError):
+                raise
+            except WattbookError as error:
+                log.error("%s; the participants stay as they were", error)
+                await asyncio.sleep(_RETRY_SECONDS)
+            await self._resubscribe(link)
+            await asyncio.sleep(_POLL_SECONDS)
+
+    async def _take_change(self, link: Link) -> None:
+        if not self.pending:
+            self._listing = self._participants.listing()
+            self._names = self._heard()
+            if self._broker:
+                await self._broker.reload()
+            await self._resubscribe(link)
+        self.apply_to_market()
+        if not self.pending:
+            self._engine.commit()
+            self._participants.acknowledge(self._listing)
+
+    def apply_to_market(self) -> None:
+        """Register and remove in the market. A removal must wait while an auction holds its orders."""
+        engine = self._engine
+        wanted = {one.name: Register(one.name, one.buses, one.token) for one in self._listing}
+        registered = engine.desk.state.registrations
+        leaving = [
+            name for name, old in registered.items() if name not in wanted or wanted[name].token != old.token
+        ]
+        self.pending = bool(leaving) and engine.auction_running
+        for name in leaving:
+            self._gateway.waiting.dismiss(name)
+        if self.pending:
+            return
+        for name in leaving:
+            cancelled = engine.run(Remove(name))
+            log.info("participant %s removed; %d open orders cancelled", name, len(cancelled))
+        joining = [entry for name, entry in wanted.items() if registered.get(name) != entry]
+        for entry in joining:
+            engine.run(entry)
+            unknown = set(entry.buses) - engine.desk.state.buses
+            if unknown and engine.desk.state.networked:
+                log.warning(
+                    "participant %s is registered at bus %r, which does not exist",
+                    entry.participant,
+                    min(unknown),
+                )
+        if joining:
+            log.info("%d participants added, the last being %s", len(joining), joining[-1].participant)
+
+    def _heard(self) -> set[str]:
+        # A folder that has never had participants leaves it to an external broker to say who may trade.
+        if self._open_access or (self._broker is None and self._listing == Listing()):
+            return {_EVERYONE}
+        return {one.name for one in self._listing}
+
+    def _mute_flooders(self) -> None:
+        now = self._engine.clock.monotonic()
+        for name in self._gateway.flooders:
+            log.warning("participant %s is flooding, and is not heard for %g s", name, FLOOD_SECONDS)
+            self._muted[name] = now + FLOOD_SECONDS
+        self._gateway.flooders.clear()
+        self._muted = {name: until for name, until in self._muted.items() if until > now}
+
+    async def _resubscribe(self, link: Link) -> None:
+        wanted = self._names - self._muted.keys() if self._muted else self._names
+        if wanted == self._subscribed:
+            return
+        for names, change in (
+            (self._subscribed - wanted, link.unsubscribe),
+            (wanted - self._subscribed, link.subscribe),
+        ):
+            topics = [self._topics.commands(name) for name in sorted(names)]
+            for start in range(0, len(topics), _TOPICS_AT_ONCE):
+                await change(*topics[start : start + _TOPICS_AT_ONCE])
+        self._subscribed = wanted

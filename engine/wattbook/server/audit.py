@@ -1,0 +1,100 @@
+"""Checking a data folder from its first record to its last, and copying one while it is in use."""
+
+import shutil
+import sqlite3
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+
+import msgspec
+
+from wattbook.journal import records
+from wattbook.journal.database import FILE_NAME, JournalError, explained, reading
+from wattbook.journal.history import HistoryTable
+from wattbook.matching import snapshot
+from wattbook.matching.market import Market, desk_of
+from wattbook.protocol.entries import Refuse, Submit
+from wattbook.protocol.errors import InputError
+from wattbook.server.outbox import Outbox
+from wattbook.server.recovery import replay_record
+
+
+class Audit(msgspec.Struct):
+    records: int
+    commands: int
+    seq: int
+    resting: int
+    snapshots: int
+    state_hash: str
+    chain_hash: str
+    """Covers every record. Noted elsewhere, it shows later that none was rewritten or cut off."""
+
+
+def verify(folder: Path, progress: Callable[[float, float], None] = lambda done, total: None) -> Audit:
+    """Check the hash chain, replay it, and compare the snapshots and histories with that replay."""
+    market = Market(live=True)
+    commands, number, head = 0, 0, b""
+    with reading(folder) as database:
+        snapshots = {one: records.snapshot_state(database, one) for one in records.snapshot_records(database)}
+        last = records.last_record(database)
+        for record in records.records(database):
+            number, head = record.number, record.hash
+            _replay_and_compare(database, record, market)
+            commands += sum(len(one.commands) for one in record.entries if isinstance(one, Submit | Refuse))
+            if number in snapshots:
+                _check_snapshot(number, snapshots[number], market)
+            progress(number, last)
+        if max(snapshots, default=0) > number or _history_goes_on(database, market.seq, number):
+            raise records.DamagedRecord(number + 1, "it is missing")
+        if (verdict := database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+            raise JournalError(f"the records are sound, but the journal's file is damaged: {verdict}")
+    return Audit(
+        number, commands, market.seq, market.resting, len(snapshots), market.state_hash(), head.hex()
+    )
+
+
+def _replay_and_compare(database: sqlite3.Connection, record: records.Record, market: Market) -> None:
+    before = market.seq
+    outbox = Outbox()
+    outbox.add(replay_record(market, record))
+    for participant, events in outbox.consequences.items():
+        try:
+            stored = HistoryTable(database).between(participant, before, market.seq)
+        except (msgspec.DecodeError, TypeError, ValueError, sqlite3.DatabaseError):
+            stored = []
+        if stored != events:
+            raise records.DamagedRecord(
+                record.number, f"the history of {participant} differs from the replay"
+            )
+
+
+def _history_goes_on(database: sqlite3.Connection, seq: int, number: int) -> bool:
+    """In one statement, since a running engine adds to both tables."""
+    query = """SELECT EXISTS (SELECT 1 FROM history WHERE last_seq > ?)
+               AND NOT EXISTS (SELECT 1 FROM records WHERE number > ?)"""
+    return bool(database.execute(query, (seq, number)).fetchone()[0])
+
+
+def _check_snapshot(number: int, state: bytes | None, market: Market) -> None:
+    if state is None:
+        raise JournalError(f"the snapshot after record {number} is damaged; a restart does without it")
+    restored = Market(live=True)
+    snapshot.load(desk_of(restored), state)
+    if restored.state_hash() != market.state_hash():
+        raise JournalError(f"the snapshot after record {number} differs from the replay")
+
+
+def back_up(folder: Path, target: Path) -> None:
+    """Make `target` a data folder that holds everything committed before this call."""
+    if target.exists() and (not target.is_dir() or any(target.iterdir())):
+        raise InputError("the backup needs a new or empty folder", file=target)
+    draft = target / f"{FILE_NAME}.part"  # so that half a backup does not pass for one
+    with reading(folder) as database, explained("back up", folder / FILE_NAME):
+        target.mkdir(mode=0o700, parents=True, exist_ok=True)
+        draft.touch(mode=0o600)
+        with closing(sqlite3.connect(draft)) as copy:
+            database.backup(copy)
+        for pattern in ("participants.json", "*.key", "market.toml"):
+            for file in folder.glob(pattern):
+                shutil.copy2(file, target)
+        draft.replace(target / FILE_NAME)

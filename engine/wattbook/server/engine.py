@@ -1,0 +1,121 @@
+"""A market joined to its journal: whatever changes the one is written to the other before anyone hears."""
+
+from collections.abc import Sequence
+from time import perf_counter
+
+import msgspec
+
+from wattbook.journal.database import JournalError
+from wattbook.journal.records import CONFIGURATION
+from wattbook.journal.writer import Journal
+from wattbook.matching import snapshot
+from wattbook.matching.market import desk_of
+from wattbook.protocol.commands import Command, HistoryQuery, Query
+from wattbook.protocol.entries import Advance, Configure, Entry, FailAuction, Submit
+from wattbook.protocol.events import Event, History, Rejected
+from wattbook.server.clock import Clock
+from wattbook.server.outbox import Outbox
+from wattbook.server.recovery import check_change, recover
+
+
+class Engine:
+    def __init__(self, journal: Journal, rules: Configure, clock: Clock) -> None:
+        """Restore the market from the journal, and go on under these rules."""
+        self.journal = journal
+        self.clock = clock
+        self.market = recover(journal)
+        self.desk = desk_of(self.market)
+        self.outbox = Outbox()
+        self.commits = 0
+        self.commit_seconds = 0.0
+        self._entries: list[Entry] = []
+        self._latest: dict[str, bytes] = {}
+        self._halted = self._caught_up = False
+        check_change(self.market, rules)
+        if self.auction_running:
+            self.run(FailAuction("the engine stopped while the auction was being solved"))
+        if (stored := msgspec.json.encode(rules)) != journal.latest(CONFIGURATION):
+            self.run(rules)
+            self.keep(CONFIGURATION, stored)
+
+    @property
+    def auction_running(self) -> bool:
+        return self.desk.auctions.running is not None
+
+    def now(self) -> float:
+        """Market time. If the clock steps back, it stands still until the clock has caught up."""
+        return max(self.clock.now(), self.desk.state.time)
+
+    def catch_up(self) -> None:
+        """Bring the market to the present. One time serves all the commands of a commit."""
+        if not self._caught_up or self.deadline_passed():
+            self._caught_up = True
+            self.run(Advance(self.now()))
+
+    def deadline_passed(self) -> bool:
+        return self.clock.now() >= self.desk.state.deadline
+
+    def run(self, entry: Entry) -> list[Event]:
+        events = self.market.run(entry)
+        self._entries.append(entry)
+        self.outbox.add(events)
+        return events
+
+    def submit(self, participant: str, commands: Sequence[Command]) -> None:
+        if commands:
+            self.catch_up()
+            self.run(Submit(participant, list(commands)))
+
+    def ask(self, participant: str, query: Query) -> None:
+        if self.deadline_passed():
+            self.catch_up()
+        answer = self.market.apply(participant, query)[0]  # type: ignore[arg-type]
+        # The market itself checks the id, and then says that it keeps no history.
+        if (
+            isinstance(query, HistoryQuery)
+            and isinstance(answer, Rejected)
+            and answer.reason == "not_permitted"
+        ):
+            answer = self._history(participant, query)
+        self.outbox.add([answer])
+
+    def _history(self, participant: str, query: HistoryQuery) -> History:
+        if participant in self.outbox.consequences:
+            self.commit()
+        seq, history = self.market.seq, self.journal.history
+        if query.count_only:
+            return History(seq, participant, query.id, seq, history.count(participant, query.since), ())
+        events, more = history.page(participant, query.since)
+        return History(
+            seq, participant, query.id, events[-1].seq if more else seq, len(events), tuple(events)
+        )
+
+    def keep(self, name: str, value: bytes) -> None:
+        """Store this with the next commit, for `journal.latest`."""
+        self._latest[name] = value
+
+    def halt(self) -> None:
+        """The market in memory may be ahead of the journal, so nothing more may be stored or said."""
+        self._halted = True
+
+    def commit(self) -> None:
+        if self._halted:
+            raise JournalError("the engine has stopped after a failure")
+        if self._entries:
+            started = perf_counter()
+            self._halted = True  # unless the commit returns
+            self.journal.commit(self._entries, self.market.seq, self.outbox.consequences, self._latest)
+            self._halted = self._caught_up = False
+            self._entries, self._latest = [], {}
+            self.outbox.consequences.clear()
+            self.commits += 1
+            self.commit_seconds += perf_counter() - started
+
+    def flush(self) -> list[tuple[str, bytes]]:
+        """Commit, and only then hand out what to send to whom. If this raises, the engine must stop."""
+        self.commit()
+        return self.outbox.take_messages()
+
+    def save_snapshot(self) -> None:
+        self.commit()
+        self.journal.save_snapshot(snapshot.dump(self.desk))

@@ -1,0 +1,194 @@
+"""Puts a live market together, runs it and takes it down."""
+
+import asyncio
+import gc
+import logging
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from wattbook.clearing.case import Case
+from wattbook.journal.writer import Journal
+from wattbook.matching import core_is_compiled
+from wattbook.mqtt import Endpoint, Will, stay_connected
+from wattbook.protocol.entries import Configure
+from wattbook.protocol.errors import InputError
+from wattbook.protocol.public import NetworkMap
+from wattbook.protocol.settings import Settings
+from wattbook.protocol.topics import Topics
+from wattbook.server.admissions import Admissions
+from wattbook.server.auctioneer import Auctioneer
+from wattbook.server.broker import EmbeddedBroker, Participants, Tls, engine_login
+from wattbook.server.broker.addresses import Address
+from wattbook.server.broker.sizes import payload_for
+from wattbook.server.clock import Clock
+from wattbook.server.engine import Engine
+from wattbook.server.gateway import Gateway
+from wattbook.server.market_data import MarketData
+from wattbook.server.session import Session
+from wattbook.server.solver import Solver
+
+log = logging.getLogger("wattbook.server")
+
+_CLUSTER_PATIENCE = 20.0  # a new cluster drops logins while it elects a leader
+
+
+@dataclass(frozen=True, kw_only=True)
+class Deployment:
+    """Where and how a market runs. Without `external`, it starts the embedded broker."""
+
+    folder: Path
+    external: Endpoint | None = None
+    host: str = "127.0.0.1"
+    port: int = 1883
+    tls: Tls | None = None
+    open_access: bool = False
+    metrics_host: str = "127.0.0.1"
+    metrics_port: int | None = None
+    clock: Clock = field(default_factory=Clock)
+
+
+@dataclass(frozen=True)
+class RunningMarket:
+    url: str
+    session: Session
+    finished: asyncio.Future[None]
+    """Done when the market has stopped by itself, with the error that stopped it."""
+
+
+@asynccontextmanager
+async def running_market(settings: Settings, deployment: Deployment) -> AsyncIterator[RunningMarket]:
+    """A market that is online inside the block, and has stopped cleanly after it."""
+    _check_open_access(deployment)
+    base = _network_case(settings)
+    network = _network_map(base)
+    names = tuple(resource.name for resource in base.book.resources) if base else ()
+    async with AsyncExitStack() as stack:
+        journal = stack.enter_context(Journal(deployment.folder))
+        engine = Engine(journal, Configure(settings, network.buses, names), deployment.clock)
+        log.info(
+            "market %s restored at seq %d with %d open orders, state hash %s; the core is %s",
+            settings.market,
+            engine.market.seq,
+            engine.market.resting,
+            engine.market.state_hash(),
+            "compiled" if core_is_compiled() else "interpreted",
+        )
+        gc.freeze()  # so that collections do not walk the restored book and the libraries
+        participants = Participants(deployment.folder)
+        stack.enter_context(participants.serving())
+        broker = None if deployment.external else _embedded_broker(settings, deployment)
+        if broker:
+            await stack.enter_async_context(broker)
+        gateway = Gateway(engine)
+        public = MarketData(gateway, network)
+        admissions = Admissions(gateway, participants, broker, deployment.open_access)
+        auctioneer = Auctioneer(gateway, public, Solver(settings, base), has_case=base is not None)
+        stack.callback(auctioneer.stop)
+        session = Session(gateway, admissions, auctioneer, public)
+        if deployment.metrics_port is not None:
+            from wattbook.server.monitoring import monitoring
+
+            url = stack.enter_context(monitoring(deployment.metrics_host, deployment.metrics_port, session))
+            log.info("metrics at %s/metrics, health at %s/health", url, url)
+
+        endpoint = _endpoint(settings, deployment, broker)
+        finished = asyncio.create_task(_serve(session, endpoint, broker))
+        stack.callback(finished.cancel)
+        online = asyncio.create_task(session.online.wait())
+        stack.callback(online.cancel)
+        await asyncio.wait((finished, online), return_when=asyncio.FIRST_COMPLETED)
+        if finished.done():
+            finished.result()
+        try:
+            yield RunningMarket(broker.url if broker else str(endpoint), session, finished)
+        finally:
+            await _stop(session, finished)
+            engine.save_snapshot()
+            log.info("stopped at seq %d, state hash %s", engine.market.seq, engine.market.state_hash())
+
+
+async def _stop(session: Session, finished: asyncio.Task[None]) -> None:
+    session.stopping.set()
+    if session.online.is_set() or finished.done():
+        await asyncio.wait((finished,), timeout=5)
+    session.raise_failure()
+    if finished.done():
+        finished.result()
+
+
+async def _serve(session: Session, endpoint: Endpoint, broker: EmbeddedBroker | None) -> None:
+    status = Topics(session.gateway.engine.market.settings.market).status
+    will = Will(status, session.public.offline(), retain=True)
+    patience = _CLUSTER_PATIENCE if len(endpoint.addresses) > 1 else 0.0
+    tasks = [
+        asyncio.create_task(
+            stay_connected(endpoint, session.on_message, session.serve, will=will, patience=patience)
+        )
+    ]
+    if broker:
+        tasks.append(asyncio.create_task(_keep_alive(broker)))
+    try:
+        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        done.pop().result()
+    finally:
+        for task in tasks:
+            task.cancel()
+
+
+async def _keep_alive(broker: EmbeddedBroker) -> None:
+    while True:
+        await broker.wait()
+        log.error("the embedded broker died; starting it again")
+        await broker.__aexit__()
+        await broker.__aenter__()
+        log.info("the embedded broker is back, as process %d", broker.pid)
+
+
+def _check_open_access(deployment: Deployment) -> None:
+    if deployment.open_access and deployment.external:
+        for address in deployment.external.addresses:
+            if not Address(address.host, address.port).is_loopback:
+                raise InputError(
+                    f"--open drops passwords, so it works on loopback only, not on {address.host}"
+                )
+
+
+def _network_case(settings: Settings) -> Case | None:
+    if settings.network.case is None:
+        return None
+    from wattbook.formats.cases import read_case
+
+    return read_case(settings.network.case, settings)
+
+
+def _network_map(base: Case | None) -> NetworkMap:
+    if base is None or base.network is None:
+        return NetworkMap()
+    lines = tuple((line.from_bus, line.to_bus) for line in base.network.lines)
+    return NetworkMap(buses=tuple(bus.name for bus in base.network.buses), lines=lines)
+
+
+def _embedded_broker(settings: Settings, deployment: Deployment) -> EmbeddedBroker:
+    return EmbeddedBroker(
+        deployment.folder,
+        settings.market,
+        deployment.port,
+        deployment.host,
+        deployment.open_access,
+        payload_for(settings.limits),
+        deployment.tls,
+    )
+
+
+def _endpoint(settings: Settings, deployment: Deployment, broker: EmbeddedBroker | None) -> Endpoint:
+    if broker:
+        log.info("the embedded broker is process %d", broker.pid)
+        endpoint = Endpoint.parse(broker.url, ssl_context=broker.ssl_context)
+        return endpoint.login(broker.login.user, broker.login.password)
+    assert deployment.external
+    if deployment.external.user is not None or deployment.open_access:
+        return deployment.external
+    login = engine_login(deployment.folder, settings.market)
+    return deployment.external.login(login.user, login.password)
