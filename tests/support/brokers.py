@@ -17,16 +17,7 @@ import pytest
 import trustme
 
 from tests.support.cli import wattbook_json
-
-PATIENCE = 30
-
-
-def wait_for(condition, what, pause=0.01):
-    deadline = time.monotonic() + PATIENCE
-    while not (result := condition()):
-        assert time.monotonic() < deadline, f"gave up waiting for {what}"
-        time.sleep(pause)
-    return result
+from tests.support.live import wait_for
 
 
 def is_listening(port):
@@ -91,7 +82,9 @@ class ExternalBroker:
             for node in range(len(self.ports)):
                 self.start(node)
             for node, port in enumerate(self.ports):
-                wait_for(lambda node=node, port=port: self._alive(node) and is_listening(port), "the broker")
+                wait_for(
+                    lambda node=node, port=port: self._alive(node) and is_listening(port), what="the broker"
+                )
         except BaseException:
             self.__exit__()
             raise
@@ -121,7 +114,7 @@ class ExternalBroker:
         for node, process in self.processes.items():
             before = self._reloads(node)
             process.send_signal(signal.SIGHUP)
-            wait_for(lambda node=node, before=before: self._reloads(node) > before, "the reload")
+            wait_for(lambda node=node, before=before: self._reloads(node) > before, what="the reload")
 
     def _reloads(self, node):
         return self.log(node).count("Reloading config") + self.log(node).count("Reloaded server config")
@@ -190,14 +183,12 @@ class PlainClient:
         self.connected = False
 
     def until(self, condition, what):
-        def read_and_check():
-            if self.connected and not condition():
-                self.connected = self._paho.loop(0.05) == paho.MQTT_ERR_SUCCESS
-            result = condition()
-            assert result or self.connected, f"{self.user} was disconnected while waiting for {what}"
-            return result
-
-        return wait_for(read_and_check, what, pause=0)
+        deadline = time.monotonic() + 30
+        while not (result := condition()):
+            assert self.connected, f"{self.user} was disconnected while waiting for {what}"
+            assert time.monotonic() < deadline, f"{self.user} gave up waiting for {what}"
+            self.connected = self._paho.loop(0.05) == paho.MQTT_ERR_SUCCESS
+        return result
 
     def subscribe(self, topic, qos=0):
         """Whether the broker granted it. Mosquitto grants all, and checks each message instead."""

@@ -29,6 +29,8 @@ def add(
     """Add a participant and show its password, once. The name `operator` may run auctions."""
     from wattbook.server.broker import Participants
 
+    if bus:
+        _check_buses(bus, data)
     participants = Participants(data)
     password = None
     if password_from:
@@ -77,6 +79,16 @@ def list_participants(data: DataFolder, json: AsJson = False) -> None:
         print_table("Participants", ("name", "buses"), rows)
     else:
         print("No participants yet. Add one with `wattbook participant add NAME`.")
+
+
+def _check_buses(buses: list[str], data: Path) -> None:
+    """Before its first run a market has no network to check against."""
+    from wattbook.journal import read_configuration
+
+    stored = read_configuration(data)
+    for bus in buses:
+        if stored and stored.buses and bus.strip() not in stored.buses:
+            raise InputError(f"the network that the market in {data} last ran with has no bus {bus!r}")
 
 
 def _remind_of_external_broker(data: Path) -> None:

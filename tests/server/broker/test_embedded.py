@@ -9,7 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.brokers import Certificates, PlainClient, Refused, is_listening, wait_for
+from tests.support.brokers import Certificates, PlainClient, Refused, is_listening
+from tests.support.live import is_alive, wait_for
 from wattbook.mqtt import Endpoint, connect
 from wattbook.protocol.errors import InputError, WattbookError
 from wattbook.protocol.topics import Topics
@@ -39,16 +40,8 @@ def as_engine(broker):
     return PlainClient(broker.port, broker.login.user, broker.login.password)
 
 
-def state_and_parent(pid):
-    try:
-        state, parent = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[:2]
-    except OSError:
-        return "Z", None
-    return state, int(parent)
-
-
-def is_gone(pid):
-    return state_and_parent(pid)[0] == "Z"
+def parent_of(pid):
+    return int(Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[1])
 
 
 def listening_addresses(pid):
@@ -148,7 +141,7 @@ async def test_after_its_death_it_starts_again_without_stale_retained_messages(t
         port = broker.port
         with as_engine(broker) as engine:
             engine.publish(TOPICS.status, b"stale", qos=1, retain=True)
-            wait_for(lambda: retained(broker) == [b"stale"], "the message to be retained")
+            wait_for(lambda: retained(broker) == [b"stale"], what="the message to be retained")
         death = asyncio.ensure_future(broker.wait())
         await asyncio.sleep(0.01)
         assert not death.done()
@@ -157,7 +150,10 @@ async def test_after_its_death_it_starts_again_without_stale_retained_messages(t
         Participants(tmp_path).add("alice")
         with pytest.raises(WattbookError, match="did not reload"):
             await broker.reload()
+    (tmp_path / "participants.json").write_text("damaged meanwhile")
     async with broker:
+        with pytest.raises(Refused):
+            PlainClient(port)
         assert broker.port == port
         assert retained(broker) == []
 
@@ -177,7 +173,7 @@ async def test_it_never_outlives_its_engine(tmp_path, how):
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
     with subprocess.Popen(command, **pipes, start_new_session=True) as engine:
         port, pid = map(int, engine.stdout.readline().split())
-        _, watchdog = state_and_parent(pid)
+        watchdog = parent_of(pid)
         assert is_listening(port)
         if how == "watchdog":
             os.kill(watchdog, signal.SIGKILL)
@@ -189,7 +185,7 @@ async def test_it_never_outlives_its_engine(tmp_path, how):
         if how != "fork":  # there the forked process still holds the folder's lock
             async with EmbeddedBroker(tmp_path, port=port) as successor:
                 as_engine(successor).drop()
-        wait_for(lambda: is_gone(pid) and is_gone(watchdog), "the broker and its watchdog to end")
+        wait_for(lambda: not (is_alive(pid) or is_alive(watchdog)), what="the broker and its watchdog to end")
 
 
 async def test_large_messages_get_through(tmp_path):
@@ -200,7 +196,7 @@ async def test_large_messages_get_through(tmp_path):
             engine.publish(TOPICS.events("alice"), bytes(40 * MIB))
             assert len(alice.next_on(TOPICS.events("alice")).payload) == 40 * MIB
             engine.publish(TOPICS.auction, bytes(MAX_RETAINED), retain=True)
-            wait_for(lambda: list(map(len, retained(broker))) == [MAX_RETAINED], "the report", pause=0.1)
+            wait_for(lambda: list(map(len, retained(broker))) == [MAX_RETAINED], what="the report")
 
 
 async def test_a_stalled_reader_is_dropped_and_the_others_go_on(tmp_path, caplog):

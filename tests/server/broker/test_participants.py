@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import bcrypt
 import pytest
 
-from tests.support.brokers import wait_for
+from tests.support.live import wait_for
 from wattbook.protocol.errors import InputError, WattbookError
 from wattbook.protocol.topics import is_name
 from wattbook.server.broker import Participants, dashboard_login, engine_login
@@ -175,7 +175,7 @@ def test_a_command_stops_waiting_when_the_server_is_killed(participants, folder)
             participants.wait_until_applied(seconds=0)
         with ThreadPoolExecutor() as pool:
             waiting = pool.submit(participants.wait_until_applied)
-            wait_for(waiting.running, "the wait to begin")
+            wait_for(waiting.running, what="the wait to begin")
             server.kill()
             assert waiting.result() is False
 

@@ -61,7 +61,10 @@ class EmbeddedBroker:
         self._max_payload = check_payload(max_payload)
         self._tls = tls
         self._reloading = asyncio.Lock()
-        self._config = b""
+        self._services: list[User] = []
+        self._users: list[User] | None = None
+        self._reload_unfinished = False
+        self._has_run = False
 
     @property
     def url(self) -> str:
@@ -85,12 +88,17 @@ class EmbeddedBroker:
         if not (self._address.is_loopback or self._tls):
             log.warning("the broker on %s has no TLS: passwords cross the network readable", self._address)
         with ExitStack() as cleanup:
-            after_crash = self._claim_folder(cleanup)
-            self._prepare_config()
+            after_crash = self._claim_folder(cleanup) or self._has_run
+            try:
+                self._users = self._current_users()
+            except WattbookError:
+                if not self._has_run:  # a running market goes on with the participants that it had
+                    raise
+            self._write_config(self._users)
             await self._start(time.monotonic() + (_PREDECESSOR_SECONDS if after_crash else 0))
             cleanup.callback(self._process.stop)
             self._address = Address(self._address.host, self._process.mqtt_port)
-            self._cleanup = cleanup.pop_all()
+            self._cleanup, self._has_run = cleanup.pop_all(), True
         return self
 
     async def __aexit__(self, *_: object) -> None:
@@ -99,14 +107,12 @@ class EmbeddedBroker:
     async def reload(self) -> None:
         """Put the folder's participants in force. On return, those who were removed are disconnected."""
         async with self._reloading:
-            before = self._config
-            await asyncio.to_thread(self._write_config)
-            if self._config != before:
-                try:
-                    await reload_config(self._process.native_port, self._admin)
-                except BaseException:
-                    self._config = b""  # unknown, so the next call tries again
-                    raise
+            users = await asyncio.to_thread(self._current_users)
+            if users != self._users or self._reload_unfinished:
+                self._reload_unfinished = True
+                await asyncio.to_thread(self._write_config, users)
+                await reload_config(self._process.native_port, self._admin)
+                self._users, self._reload_unfinished = users, False
 
     async def wait(self) -> None:
         """Return when the broker has died."""
@@ -126,25 +132,19 @@ class EmbeddedBroker:
             self._folder = Path(tempfile.mkdtemp(dir=parent)).absolute()
         return after_crash
 
-    def _prepare_config(self) -> None:
-        self._node = NatsNode(
-            "wattbook", self._address, self._folder, self._max_payload, self._tls, admin_hash=self._admin_hash
-        )
-        dashboard = dashboard_login(self._data_folder, self._market)
-        self._services = service_users(self._market, engine=self.login, dashboard=dashboard)
-        self._config = b""
-        self._write_config()
-
-    def _write_config(self) -> None:
-        config = nats_config(self._node, self._users())
-        if config != self._config:
-            write_private(self._folder / "nats.conf", config, durable=False)
-            self._config = config
-
-    def _users(self) -> list[User] | None:
+    def _current_users(self) -> list[User] | None:
         if self._open_access:
             return None
+        if not self._services:
+            dashboard = dashboard_login(self._data_folder, self._market)
+            self._services = service_users(self._market, engine=self.login, dashboard=dashboard)
         return self._services + participant_users(self._market, Participants(self._data_folder).listing())
+
+    def _write_config(self, users: list[User] | None) -> None:
+        node = NatsNode(
+            "wattbook", self._address, self._folder, self._max_payload, self._tls, admin_hash=self._admin_hash
+        )
+        write_private(self._folder / "nats.conf", nats_config(node, users), durable=False)
 
     async def _start(self, wait_for_port_until: float) -> None:
         while True:

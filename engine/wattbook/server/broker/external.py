@@ -1,0 +1,121 @@
+"""Config files for a broker that the operator runs: Mosquitto, one NATS server or a NATS cluster."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from wattbook.formats.settings_file import read_settings
+from wattbook.journal import read_configuration
+from wattbook.protocol.errors import InputError
+from wattbook.protocol.settings import Limits, Settings
+from wattbook.protocol.topics import check_name
+from wattbook.server.broker.access import User, merge_users, participant_users, service_users
+from wattbook.server.broker.addresses import Address
+from wattbook.server.broker.logins import dashboard_login, engine_login, stored_key
+from wattbook.server.broker.mosquitto_config import mosquitto_files
+from wattbook.server.broker.nats_config import Cluster, NatsNode, nats_config
+from wattbook.server.broker.nats_process import find_nats_server
+from wattbook.server.broker.participants import Participants
+from wattbook.server.broker.private_files import make_folder, write_private
+from wattbook.server.broker.sizes import payload_for
+from wattbook.server.broker.tls import Tls
+
+MAX_NODES = 9
+_HEADER = b"# Written by `wattbook broker-config`, which replaces this file each time it runs.\n"
+
+
+@dataclass(frozen=True)
+class HostedMarket:
+    data_folder: Path
+    name: str
+    limits: Limits
+
+
+@dataclass(frozen=True)
+class BrokerSetup:
+    url: str
+    """For `--broker`: every node, with commas between."""
+    files: list[Path]
+    commands: list[list[str]]
+    """What starts each node."""
+
+
+def hosted_market(data_folder: Path, name: str | None) -> HostedMarket:
+    """A folder's market, by the settings that `serve` would find there, under `name` if one is given."""
+    file, stored = data_folder / "market.toml", read_configuration(data_folder)
+    if stored and name and name != stored.settings.market:
+        raise InputError(f"it holds the market {stored.settings.market!r}, not {name!r}", file=data_folder)
+    settings = read_settings(file) if file.is_file() else stored.settings if stored else Settings()
+    return HostedMarket(data_folder, check_name(name or settings.market, "market"), settings.limits)
+
+
+def configure_mosquitto(
+    markets: Sequence[HostedMarket], folder: Path, listen: Address, tls: Tls | None = None
+) -> BrokerSetup:
+    files = mosquitto_files(folder, listen, _users(markets), _max_payload(markets), tls)
+    paths = _write(folder, files)
+    return BrokerSetup(listen.url(tls=bool(tls)), paths, [["mosquitto", "-c", str(paths[0])]])
+
+
+def configure_nats(
+    markets: Sequence[HostedMarket],
+    folder: Path,
+    hosts: Sequence[str],
+    port: int,
+    route_port: int,
+    tls: Tls | None = None,
+) -> BrokerSetup:
+    """One node for each of `hosts`. Nodes that share a host take consecutive ports."""
+    listeners, routes = _spread(hosts, port), _spread(hosts, route_port)
+    if len(hosts) > 1:
+        _check_cluster(listeners, routes)
+    users, files = _users(markets), {}
+    for number, (listen, route) in enumerate(zip(listeners, routes, strict=True), 1):
+        peers = tuple(peer for peer in routes if peer != route)
+        # The key is kept, so that a node can reload a new config while its peers still have the old one.
+        cluster = Cluster(route, peers, stored_key(folder / "routes.key")) if peers else None
+        name = f"nats-{number}" if cluster else "nats"
+        node = NatsNode(name, listen, folder / f"{name}.store", _max_payload(markets), tls, cluster)
+        files[folder / f"{name}.conf"] = nats_config(node, users)
+    paths = _write(folder, files)
+    url = ",".join(listen.url(tls=bool(tls)) for listen in listeners)
+    return BrokerSetup(url, paths, [[find_nats_server(), "-c", str(path)] for path in paths])
+
+
+def _spread(hosts: Sequence[str], port: int) -> list[Address]:
+    return [Address(host, port + hosts[:index].count(host)) for index, host in enumerate(hosts)]
+
+
+def _check_cluster(listeners: list[Address], routes: list[Address]) -> None:
+    if not 3 <= len(listeners) <= MAX_NODES:
+        raise InputError(f"a cluster needs 3 to {MAX_NODES} nodes, so that a majority outlives a lost one")
+    if any(route.is_every_interface for route in routes):
+        raise InputError("the nodes of a cluster must find each other: give each one's address with --host")
+    if shared := set(listeners) & set(routes):
+        raise InputError(f"{shared.pop()} would serve both MQTT and the cluster: choose another --route-port")
+
+
+def _users(markets: Sequence[HostedMarket]) -> list[User]:
+    for name, count in Counter(market.name for market in markets).items():
+        if count > 1:
+            raise InputError(f"{count} data folders hold a market called {name!r}: each needs its own name")
+    users = []
+    for market in markets:
+        folder, name = market.data_folder, market.name
+        users += participant_users(name, Participants(folder).listing())
+        users += service_users(
+            name, engine=engine_login(folder, name), dashboard=dashboard_login(folder, name)
+        )
+    return merge_users(users)
+
+
+def _max_payload(markets: Sequence[HostedMarket]) -> int:
+    return max(payload_for(market.limits) for market in markets)
+
+
+def _write(folder: Path, files: dict[Path, bytes]) -> list[Path]:
+    make_folder(folder)
+    for path, content in files.items():
+        write_private(path, _HEADER + content)
+    return list(files)
