@@ -1,0 +1,1 @@
+"""What `wattbook clear` and `wattbook settle` print and report."""
