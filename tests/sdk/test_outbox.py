@@ -44,7 +44,7 @@ def test_participants_keep_their_order_but_never_share_a_message():
 
 
 def test_nothing_runs_further_ahead_of_the_oldest_unanswered_command_than_the_market_remembers():
-    outbox, results = filled(12, remembered_ids_each=10)
+    outbox, results = filled(12, remembered_ids_each=18)
     assert sent(outbox, 0) == [list(range(8))]
     answer(outbox, range(1, 8))
     assert sent(outbox, 0.5) == []

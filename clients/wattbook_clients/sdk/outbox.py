@@ -18,7 +18,7 @@ RESEND_SECONDS = 1.0
 """The wait before a first resend. It doubles while no answer comes."""
 
 _LONGEST_RESEND_SECONDS = 8.0
-_BATCH = 500  # commands per message: two such keep the engine busy while the sender fills a third
+_BATCH = 250  # commands per message: the engine works on one such while the sender fills the next
 _SPARE_IDS = 2  # a will and its repeat also use the market's memory
 
 
@@ -60,8 +60,9 @@ class _Allowance:
 
 
 class Outbox:
-    """A resend is safe only while the market remembers the command's id. So no command is sent while the
-    oldest unanswered one lies `limits.remembered_ids_each` commands behind it.
+    """A resend is safe only while the market remembers the command's id: for `limits.remembered_ids_each`
+    further commands. So no command is sent more than half of that ahead of the oldest unanswered one. The
+    other half is for earlier commands that took effect after it, having been lost or kept by an auction.
     """
 
     def __init__(self, batch: int | None = None) -> None:
@@ -78,7 +79,7 @@ class Outbox:
     def set_limits(self, limits: Limits) -> None:
         if limits != self._limits:
             self._limits = limits
-            self.window = max(1, min(limits.remembered_ids_each - _SPARE_IDS, limits.waiting_commands))
+            self.window = max(1, min((limits.remembered_ids_each - _SPARE_IDS) // 2, limits.waiting_commands))
             self._most_commands = min(self._batch, limits.commands_per_message)
             self._most_bytes = limits.message_bytes
             self._commands = _Allowance(limits.commands_per_second)
