@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tests.support.docs import blocks
 from wattbook.protocol.errors import WattbookError
 from wattbook_clients.reports import (
     Axis,
@@ -130,3 +131,11 @@ def test_an_out_folder_that_is_a_file_is_explained(tmp_path, out):
     with pytest.raises(WattbookError, match=r"cannot write the report to .*taken"):
         write_report(Report("r"), tmp_path / out)
     assert (tmp_path / "taken").read_text() == "mine"
+
+
+def test_the_documented_example_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (example,) = blocks("docs/dashboard.md", "python")
+    exec(example, {})
+    assert sorted(path.name for path in (tmp_path / "my-report").iterdir()) == ["prices.csv", "report.html"]
+    assert (tmp_path / "my-report" / "prices.csv").read_text().splitlines()[-1] == "3,-3.25"

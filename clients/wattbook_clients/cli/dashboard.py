@@ -1,14 +1,20 @@
 """`wattbook dashboard`."""
 
 import sys
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from wattbook.protocol.errors import InputError, WattbookError
-from wattbook_clients.cli.common import DEFAULT_BROKER, BrokerUrl, CaFile, MarketName, Password
+from wattbook_clients.cli.common import (
+    DEFAULT_BROKER,
+    BrokerUrl,
+    CaFile,
+    MarketName,
+    Password,
+    until_interrupted,
+)
 
 if TYPE_CHECKING:
     from wattbook.mqtt import Endpoint
@@ -43,7 +49,7 @@ def dashboard(
 
     from wattbook import mqtt
     from wattbook.protocol.topics import check_name
-    from wattbook_clients.dashboard.service import listen, page_url, serve
+    from wattbook_clients.dashboard.service import exit_when_input_ends, listen, page_url, serve
 
     check_name(market_name, "market")
     endpoint = mqtt.Endpoint.parse(broker, password=password, ca_file=ca_file)
@@ -56,19 +62,12 @@ def dashboard(
         if not ip_address(listener.getsockname()[0]).is_loopback:
             print(f"The page has no password: anyone who can reach {host} can watch.", file=sys.stderr)
 
-    with listen(host, port) as listener, suppress(KeyboardInterrupt):
-        names = [host, *(allow_host or ())]
+    with listen(host, port) as listener:
+        if until_input_ends:
+            exit_when_input_ends()
+        serving = serve(endpoint, market_name, listener, [host, *(allow_host or ())], announce)
         try:
-            mqtt.run(
-                serve(
-                    endpoint,
-                    market_name,
-                    listener,
-                    host_names=names,
-                    on_ready=announce,
-                    until_input_ends=until_input_ends,
-                )
-            )
+            mqtt.run(until_interrupted(serving))
         except mqtt.LoginRefused as refusal:
             raise WattbookError(_advice(endpoint, key_folder, market_name) or str(refusal)) from None
 

@@ -47,6 +47,7 @@ class AuctionView:
             "number": report.auction,
             "time": report.time,
             "status": report.status,
+            "detail": report.detail,
             "gap": report.gap,
             "welfare": report.welfare,
             "premium": report.premium,

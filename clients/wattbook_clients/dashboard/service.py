@@ -22,6 +22,13 @@ _KEEPALIVE_SECONDS = 5  # soon tells a broker that hangs from a market that does
 _AFTER_REFUSAL_SECONDS = 5
 
 
+class _Server(uvicorn.Server):
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        for connection in list(self.server_state.connections):
+            connection.transport.abort()  # nothing needs finishing, and a stalled browser would never let go
+        await super().shutdown(sockets)
+
+
 def listen(host: str, port: int) -> socket.socket:
     """Bound before anything else starts, so that a port in use is told at once and in one line."""
     try:
@@ -49,10 +56,8 @@ async def serve(
     broker: Endpoint,
     market: str,
     listener: socket.socket,
-    *,
     host_names: Collection[str],
     on_ready: Callable[[], object],
-    until_input_ends: bool = False,
 ) -> None:
     """Run until a signal comes. Trouble with the broker is an error only before the first connection."""
     view = MarketView(market)
@@ -65,16 +70,12 @@ async def serve(
         server_header=False,
         limit_concurrency=MOST_CONNECTIONS,
     )
-    server = uvicorn.Server(config)
-    if until_input_ends:
-        threading.Thread(target=_exit_when_input_ends, daemon=True).start()
     subscribed = asyncio.Event()
 
     async def serve_page() -> None:
         await subscribed.wait()
         on_ready()
-        server.force_exit = True  # nothing needs saving, so a stalled browser is not waited for
-        await server.serve([listener])
+        await _Server(config).serve([listener])
 
     tasks = [asyncio.create_task(_follow(broker, view, subscribed)), asyncio.create_task(serve_page())]
     done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
@@ -106,9 +107,13 @@ async def _follow(broker: Endpoint, view: MarketView, subscribed: asyncio.Event)
             await asyncio.sleep(_AFTER_REFUSAL_SECONDS)
 
 
-def _exit_when_input_ends() -> None:
+def exit_when_input_ends() -> None:
     """A pipe from the parent closes however the parent ends, even by kill -9."""
-    with suppress(OSError):
-        while os.read(sys.stdin.fileno(), 4096):
-            pass
-    os._exit(0)
+
+    def watch() -> None:
+        with suppress(OSError):
+            while os.read(sys.stdin.fileno(), 4096):
+                pass
+        os._exit(0)
+
+    threading.Thread(target=watch, daemon=True).start()

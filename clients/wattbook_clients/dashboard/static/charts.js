@@ -110,8 +110,9 @@ function showCurve({ periods: all }, auction, format) {
 }
 
 function showAuctionFigures(auction, failed, format) {
-  find("#auction-failure").hidden = !failed;
-  if (failed) setText(find("#auction-failure"), `Auction ${failed.number} failed: ${failed.detail}`);
+  const warning = failed ? `Auction ${failed.number} failed: ${failed.detail}` : auction?.detail ? `This auction's report: ${auction.detail}` : "";
+  find("#auction-warning").hidden = !warning;
+  setText(find("#auction-warning"), warning);
   const money = (value) => formatNumber(value, Math.abs(value) >= 1000 ? 0 : 2);
   const figures = !auction ? [] : [
     ["Cleared", format.total(auction.periods.reduce((sum, row) => sum + row.volume, 0)), format.unit],
@@ -126,7 +127,8 @@ function showAuction(state, auction, format) {
   showAuctionFigures(auction, state.failed_auction, format);
   const rows = auction?.periods.filter((row) => !Number.isNaN(Date.parse(row.period))) ?? [];
   const caption = auction ? `No. ${auction.number}${auction.time ? ` · ${format.period(auction.time)}` : ""}` : "";
-  setText(find("#auction .empty"), auction ? "Nothing traded in this auction" : "No auction has cleared yet");
+  const traded = rows.some((row) => row.volume > 0);
+  setText(find("#auction .empty"), !auction ? "No auction has cleared yet" : traded ? "No prices were published" : "Nothing traded in this auction");
   if (!setCard("auction", rows.some((row) => row.mean !== null), caption)) return;
   const moments = rows.map((row) => Date.parse(row.period));
   const periods = format.axis(moments);

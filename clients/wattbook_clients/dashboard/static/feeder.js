@@ -140,7 +140,7 @@ function showFeederFooter(network, flows, range, format) {
   const congested = network.lines.flatMap((line, index) => (flows[index]?.congested ? [describeLine(network, line, flows[index])] : []));
   const more = congested.length > 3 ? ` and ${congested.length - 3} more` : "";
   find("#congestion").classList.toggle("congested", congested.length > 0);
-  setText(find("#congestion"), congested.length ? `Congested: ${congested.slice(0, 3).join(" · ")}${more}` : range ? "No line is congested" : "");
+  setText(find("#congestion"), congested.length ? `Congested: ${congested.slice(0, 3).join(" · ")}${more}` : flows.some(Boolean) ? "No line is congested" : "");
   const [low, high] = (range ?? []).map((price) => format.price(price));
   const ramp = element("i", { style: `background: linear-gradient(to right, ${COLOUR_SCALES.prices})` });
   find("#legend").replaceChildren(...(!range ? [] : low === high ? [`${low} ${format.priceUnit} at every bus`] : [low, ramp, `${high} ${format.priceUnit}`]));
