@@ -1,5 +1,6 @@
 """Names what is wrong with a case before any solve. Imports no solver."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from math import isfinite
 from typing import NamedTuple
@@ -9,7 +10,6 @@ from wattbook.protocol.auction import BookOrder, FlexibleOrder
 from wattbook.protocol.commands import Leg, Option
 from wattbook.protocol.periods import Period, period_order
 from wattbook.protocol.resources import MAX_MAGNITUDE, Resource, Storage, faults, timed_rows
-from wattbook.protocol.settings import Settings
 from wattbook.protocol.units import MAX_STEPS, OFF_GRID, Grid
 
 MAX_BUS_PERIODS = 2_000_000
@@ -63,6 +63,7 @@ def _network_faults(case: Case) -> Iterator[_Fault]:
             yield _Fault((bus,), "v_min", f"bus {bus.name!r}: {low} to {high} is not a range of voltages")
     for line in network.lines:
         yield from _line_faults(line, names)
+    yield from _parallel_faults(network)
     yield from _limit_faults(network)
     yield from _shape_faults(network, radial=case.settings.network.model == "ac")
 
@@ -78,6 +79,16 @@ def _line_faults(line: Line, buses: set[str]) -> Iterator[_Fault]:
         yield _Fault((line,), "x_pu", f"{name} has a zero reactance")
     yield from _number_faults(line, name, "x_pu", "r_pu")
     yield from _number_faults(line, name, "limit_mw", signed=False)
+
+
+def _parallel_faults(network: Network) -> Iterator[_Fault]:
+    susceptance: defaultdict[frozenset[str], float] = defaultdict(float)
+    for line in network.lines:
+        susceptance[frozenset((line.from_bus, line.to_bus))] += 1 / line.x_pu
+    for line in network.lines:
+        if abs(susceptance[frozenset((line.from_bus, line.to_bus))] * line.x_pu) < 1e-9:
+            cause = f"line {line.from_bus}-{line.to_bus} and the lines beside it have reactances that cancel"
+            yield _Fault((line,), "x_pu", cause)
 
 
 def _limit_faults(network: Network) -> Iterator[_Fault]:
@@ -156,14 +167,17 @@ def _load_faults(case: Case) -> Iterator[_Fault]:
 class _Amounts:
     """The prices and quantities that a market accepts. Books repeat them, so each is tested once."""
 
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings
+    def __init__(self, case: Case) -> None:
+        self.settings = settings = case.settings
+        self.trusted = case.live  # a live market accepted its orders under the settings of their day
         self.ticks, self.lots = Grid(settings.tick), Grid(settings.lot)
         self.prices: set[float] = set()
         self.quantities: set[float] = set()
 
     def fault(self, part: BookOrder | Leg) -> tuple[str, str] | None:
         price, quantity, settings = part.price, part.quantity, self.settings
+        if self.trusted:
+            return None
         if price not in self.prices:
             if not settings.price_min <= price <= settings.price_max:
                 return "price", f"{price} is outside {settings.price_min} to {settings.price_max}"
@@ -180,7 +194,7 @@ class _Amounts:
 
 
 def _book_faults(case: Case) -> Iterator[_Fault]:
-    places, amounts = _Places(case), _Amounts(case.settings)
+    places, amounts = _Places(case), _Amounts(case)
     seen: set[tuple[str, str]] = set()
     orders: tuple[BookOrder | FlexibleOrder, ...] = case.book.orders + case.book.flexible
     for order in orders:

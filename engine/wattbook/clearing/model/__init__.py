@@ -1,0 +1,1 @@
+"""Turns a case into one convex program. Switches and whole options are choices of its bounds."""

@@ -1,0 +1,117 @@
+"""The price rule: of all supporting prices, those nearest the middle of each one's range."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from wattbook.clearing.model.assembly import Model, Solution
+from wattbook.clearing.pricing.ranges import coordinate_ranges, free_directions
+from wattbook.clearing.pricing.support import find_support, supporting_set
+from wattbook.clearing.program import DUST, INFINITY, Builder, Floats, Ints, Mask, Program, totals
+from wattbook.clearing.solvers import Simplex, SolverError, solve_convex
+
+_FAR = 100.0
+"""Ranges are explored this many times the span of the price limits past them, to tell which are open."""
+
+
+@dataclass(frozen=True)
+class Prices:
+    duals: Floats
+    unbounded: Mask
+    """Rows whose price nothing limits from either side."""
+
+
+def choose_prices(model: Model, solution: Solution) -> Prices:
+    start = find_support(model, solution).duals
+    low, high = model.settings.price_min, model.settings.price_max
+    buses = totals(model.row_of_node, np.ones(model.frame.size), len(start))
+    moves = _moves(model, solution, start)
+    directions = free_directions(moves)
+    free = directions.any(axis=1)
+    priced = buses[free] > 0
+    if not priced.any():
+        return Prices(start, np.zeros(len(start), bool))
+    moves = _involving_rows(moves.with_bounds(~free, 0.0, 0.0).keeping(free))
+    far = _FAR * (high - low)
+    ends = np.stack([start, start])
+    wide = _boxed(moves, priced, low - far - start[free], high + far - start[free])
+    ends[:, free] += np.where(priced, coordinate_ranges(wide, priced, directions[free]), 0)
+    is_open = np.stack([ends[0] < np.minimum(low, start) - DUST, ends[1] > np.maximum(high, start) + DUST])
+    targets = np.clip(_targets(model, solution, ends, is_open), low, high)
+    limited = _boxed(moves, priced, low - start[free], high - start[free])
+    duals = start.copy()
+    duals[free] += _nearest(limited, (targets - start)[free], buses[free])
+    return Prices(duals, is_open.all(axis=0))
+
+
+def _moves(model: Model, solution: Solution, start: Floats) -> Program:
+    """The changes to `start` that keep the dispatch supported and every awarded option free of loss."""
+    builder, tests = Builder(supporting_set(model, solution)), model.tests
+    active = np.flatnonzero(solution.selected[tests.option])
+    weights = sparse.coo_array(tests.weights.tocsr()[active])
+    builder.add(builder.rows(tests.least[active], INFINITY)[weights.row], weights.col, weights.data)
+    program = builder.build()
+    activity, equal = program.matrix @ start, program.row_lower == program.row_upper
+    return replace(
+        program,
+        lower=np.minimum(program.lower - start, 0),
+        upper=np.maximum(program.upper - start, 0),
+        row_lower=np.where(equal, 0, np.minimum(program.row_lower - activity, 0)),
+        row_upper=np.where(equal, 0, np.maximum(program.row_upper - activity, 0)),
+    )
+
+
+def _involving_rows(program: Program) -> Program:
+    rows = np.unique(program.matrix.indices)
+    matrix = sparse.csc_array(program.matrix.tocsr()[rows])
+    return replace(
+        program, matrix=matrix, row_lower=program.row_lower[rows], row_upper=program.row_upper[rows]
+    )
+
+
+def _boxed(moves: Program, columns: Mask, lowest: Floats, highest: Floats) -> Program:
+    lower = np.maximum(moves.lower, np.minimum(lowest, 0))
+    upper = np.minimum(moves.upper, np.maximum(highest, 0))
+    return moves.with_bounds(columns, lower[columns], upper[columns])
+
+
+def _targets(model: Model, solution: Solution, ends: Floats, is_open: Mask) -> Floats:
+    """The middle of a closed range, and the only end of a half-open one unless fixed load goes unserved."""
+    targets: Floats = np.where(is_open[0], ends[1], np.where(is_open[1], ends[0], ends.mean(axis=0)))
+    period = np.zeros(len(targets), np.intp)
+    period[model.row_of_node] = np.arange(model.frame.size) // len(model.frame.buses)
+    unbounded = is_open.all(axis=0)
+    if unbounded.any():
+        targets[unbounded] = _quoted_nearby(model, solution, targets, ~unbounded, period)[unbounded]
+    for columns, side, limit in zip(model.shedding, (1, 0), (INFINITY, -INFINITY), strict=False):
+        shed = abs(model.injections[:, columns] @ solution.x[columns]).reshape(model.frame.shape)
+        targets[(shed > DUST).any(axis=1)[period] & is_open[side]] = limit
+    return targets
+
+
+def _quoted_nearby(model: Model, solution: Solution, targets: Floats, bounded: Mask, period: Ints) -> Floats:
+    """For each row, the mean of its period's other targets and of the prices of the legs awarded in it."""
+    rows = np.unique(model.row_of_node)
+    rows, legs = rows[bounded[rows]], solution.selected[model.options.leg_option]
+    periods = period[np.concatenate([rows, model.leg_row[legs]])]
+    quotes = np.concatenate([targets[rows], model.options.leg_price[legs]])
+    count = len(model.frame.periods)
+    means = totals(periods, quotes, count) / np.maximum(np.bincount(periods, minlength=count), 1)
+    return np.asarray(means[period], float)
+
+
+def _nearest(moves: Program, targets: Floats, weights: Floats) -> Floats:
+    """The point of the polytope with the least weighted squared distance from the targets."""
+    priced = weights > 0
+    inside = np.clip(targets, moves.lower, moves.upper)
+    if exact := Simplex(moves.with_bounds(priced, inside[priced], inside[priced])).solve():
+        return exact.x
+    point = solve_convex(replace(moves, cost=-2 * weights * targets, quadratic=weights))
+    if point is None:
+        raise SolverError("PIQP", "no prices for an optimal dispatch")
+    # An interior point only approaches a target that lies on the boundary.
+    reached = priced & (abs(point.x - inside) < 1e-4)
+    values = np.where(reached, inside, point.x)[priced]
+    exact = Simplex(moves.with_bounds(priced, values, values)).solve()
+    return exact.x if exact else point.x

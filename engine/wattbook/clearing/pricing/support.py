@@ -1,0 +1,91 @@
+"""The set of prices at which a dispatch is everyone's best choice, and whether its options gain there."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from wattbook.clearing.model.assembly import Model, Solution
+from wattbook.clearing.program import DUST, INFINITY, Builder, Floats, Ints, Program
+from wattbook.clearing.solvers import Simplex, SolverError
+
+LOSS_TOLERANCE = 1e-8
+"""A loss per unit below this is the solvers' noise."""
+
+
+@dataclass(frozen=True)
+class Support:
+    """The supporting duals at which the selected options lose least."""
+
+    duals: Floats
+    losses: Floats
+    """Per unit, for each no-loss test. Zero for options that are not selected."""
+    conflict: Ints
+    """Tests that cannot all pass. Empty where the solution is valid."""
+
+    @property
+    def valid(self) -> bool:
+        return not len(self.conflict)
+
+
+def supporting_set(model: Model, solution: Solution) -> Program:
+    """A program whose columns are the dispatch's duals, and whose feasible set is all of the optimal ones.
+
+    Each column of the dispatch that could rise must not gain by it, and likewise each that could fall.
+    Penalties are no prices, so whatever a lenient model gave up is taken as fixed.
+    """
+    program, x = solution.program, solution.x
+    can_rise, can_fall = x < program.upper - DUST, x > program.lower + DUST
+    can_rise[model.breaches] = can_fall[model.breaches] = False
+    marginal = program.cost + 2 * program.quadratic * x
+    earned = program.matrix.T @ solution.duals
+    # Measuring from the solver's own duals keeps its noise from emptying the set.
+    between = can_rise & can_fall
+    most = np.where(between, earned, np.where(can_rise, np.maximum(marginal, earned), INFINITY))
+    least = np.where(between, earned, np.where(can_fall, np.minimum(marginal, earned), -INFINITY))
+    entries = np.diff(program.matrix.indptr)
+    single = np.flatnonzero((entries == 1) & (can_rise | can_fall))
+    at = program.matrix.indptr[single]
+    ends = np.stack([least[single], most[single]]) / program.matrix.data[at]
+    lower, upper = np.full(len(solution.duals), -INFINITY), np.full(len(solution.duals), INFINITY)
+    np.maximum.at(lower, program.matrix.indices[at], ends.min(axis=0))
+    np.minimum.at(upper, program.matrix.indices[at], ends.max(axis=0))
+    lower, upper = np.minimum(lower, solution.duals), np.maximum(upper, solution.duals)
+    several = np.flatnonzero((entries > 1) & (can_rise | can_fall))
+    matrix = sparse.csc_array(program.matrix[:, several].T)
+    no_cost = np.zeros(len(lower))
+    return Program(no_cost, no_cost, lower, upper, matrix, least[several], most[several])
+
+
+def find_support(model: Model, solution: Solution) -> Support:
+    """One dual solution can show a loss that another does not, so this searches them all."""
+    tests, settings = model.tests, model.settings
+    active = np.flatnonzero(solution.selected[tests.option])
+    losses = np.zeros(len(tests.option))
+    prices = solution.duals[model.row_of_node]
+    within_limits = settings.price_min <= prices.min() and prices.max() <= settings.price_max
+    if within_limits and (tests.losses(solution.duals)[active] <= LOSS_TOLERANCE).all():
+        return Support(solution.duals, losses, active[:0])
+    builder = Builder(supporting_set(model, solution))
+    rows = builder.rows(tests.least[active], INFINITY)
+    weights = sparse.coo_array(tests.weights.tocsr()[active])
+    builder.add(rows[weights.row], weights.col, weights.data)
+    shortfalls = builder.columns(np.zeros(len(active)), INFINITY, 1.0)
+    builder.add(rows, shortfalls, 1.0)
+    x, duals = _least_loss(model, builder.build(), solution.duals)
+    losses[active] = x[shortfalls]
+    conflict = active[abs(duals[rows]) > 1e-9] if (losses > LOSS_TOLERANCE).any() else active[:0]
+    return Support(x[: len(solution.duals)], losses, conflict)
+
+
+def _least_loss(model: Model, program: Program, known: Floats) -> tuple[Floats, Floats]:
+    """Within the market's price limits, unless a loop flow or a resource's cost forces a price past them."""
+    rows = np.unique(model.row_of_node)
+    low, high = model.settings.price_min, model.settings.price_max
+    for lowest, highest in ((low, high), (np.minimum(low, known[rows]), np.maximum(high, known[rows]))):
+        lower, upper = np.maximum(program.lower[rows], lowest), np.minimum(program.upper[rows], highest)
+        if (lower <= upper + DUST).all():
+            limited = program.with_bounds(rows, np.minimum(lower, upper), upper)
+            if point := Simplex(limited).solve():
+                return point
+    raise SolverError("HiGHS", "no prices for an optimal dispatch")

@@ -1,0 +1,80 @@
+"""Each resource's dispatch, its new deliveries and its money."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from wattbook.clearing.model.resources import Unit, can_stop
+from wattbook.clearing.program import DUST, Mask
+from wattbook.clearing.reporting.allocation import Allocation, clean, money
+from wattbook.clearing.result import ResourceAccount
+from wattbook.protocol.auction import Delivery, Dispatch
+from wattbook.protocol.resources import Turbine
+
+_MW_DECIMALS = 12
+"""A dispatch returns as firm in later auctions, where a kWh market would notice coarser rounding."""
+
+
+class Schedule:
+    def __init__(self, allocation: Allocation, unit: Unit, on: Mask | None) -> None:
+        self._frame, self._program = allocation.model.frame, allocation.model.program
+        self._unit, self._on, self._x = unit, on, allocation.solution.x
+        self._added, self._prices = unit.added(self._x), allocation.prices[unit.nodes]
+        self._bus = self._frame.place(int(unit.nodes[0]))[1]
+        self._stoppable = isinstance(unit.resource, Turbine) and can_stop(unit.resource)
+
+    def dispatch(self) -> Iterator[Dispatch]:
+        frame, unit = self._frame, self._unit
+        mw = clean((unit.firm + self._added) / frame.energy_per_mw, _MW_DECIMALS)
+        charge = (
+            None if unit.charge is None else clean(self._x[unit.charge] / frame.units_per_mwh, _MW_DECIMALS)
+        )
+        for t, period in enumerate(frame.periods):
+            on = bool(self._on[t]) if self._on is not None and (self._stoppable or not self._on[t]) else None
+            yield Dispatch(unit.resource.name, period, mw[t], self._bus, on, charge[t] if charge else None)
+
+    def deliveries(self) -> Iterator[Delivery]:
+        name, account = self._unit.resource.name, self._unit.resource.account
+        for period, quantity, price in zip(
+            self._frame.periods, clean(self._added), self._prices.tolist(), strict=True
+        ):
+            if quantity:
+                yield Delivery("resource", name, account, period, self._bus, quantity, price)
+
+    def account(self) -> ResourceAccount:
+        """Only a unit that the auction may switch is made whole: other losses follow from its owner's terms."""
+        unit, program = self._unit, self._program
+        columns = unit.output if unit.intake is None else np.concatenate([unit.output, unit.intake])
+        x = self._x[columns]
+        avoided = float(np.sum(unit.curtailment * self._x[unit.output]))
+        cost = float(np.sum((program.cost[columns] + program.quadratic[columns] * x) * x)) + avoided
+        if unit.switch and self._on is not None:
+            cost += unit.switch.cost(self._on)
+        revenue = float(np.dot(clean(self._added), self._prices))
+        make_whole = cost - revenue if self._stoppable and cost - revenue > 1e-6 else 0.0
+        amounts = float(self._added.sum()), cost, unit.idle_penalty - avoided, revenue, make_whole
+        return ResourceAccount(unit.resource.name, unit.resource.account, *map(money, amounts))
+
+    def unmet_wish(self) -> str | None:
+        """Why the resource does not run as it was declared, if it does not."""
+        frame, unit = self._frame, self._unit
+        if unit.charge is not None and unit.final_charge is not None:
+            reached = float(self._x[unit.charge[-1]])
+            if abs(reached - unit.final_charge) > 10 * DUST:
+                wanted, nearest = unit.final_charge / frame.units_per_mwh, reached / frame.units_per_mwh
+                cause = (
+                    f"its final charge of {wanted:g} MWh cannot be reached; the nearest is {nearest:g} MWh"
+                )
+                return f"resource {unit.resource.name!r}: {cause}"
+        if self._on is not None and not self._stoppable and not self._on.all():
+            first = frame.periods[int(np.argmin(self._on))]
+            cause = f"nothing can take its minimum output in {np.sum(~self._on)} period(s), the first being {first}"
+            return f"resource {unit.resource.name!r}: {cause}"
+        return None
+
+
+def schedules(allocation: Allocation) -> list[Schedule]:
+    states = iter(allocation.solution.on)
+    return [
+        Schedule(allocation, unit, next(states) if unit.switch else None) for unit in allocation.model.units
+    ]

@@ -1,0 +1,121 @@
+"""Awards, fixed loads, prices and volumes."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from wattbook.clearing.frame import UNSERVED_PREFIX
+from wattbook.clearing.program import DUST, Floats
+from wattbook.clearing.reporting.allocation import DECIMALS, Allocation, clean
+from wattbook.clearing.result import Unserved
+from wattbook.protocol.auction import Award, Delivery, Dispatch, Price, Volume
+from wattbook.protocol.periods import Period
+
+
+def awards(allocation: Allocation) -> list[Award]:
+    model, frame = allocation.model, allocation.model.frame
+    filled = np.flatnonzero(allocation.fills)
+    nodes, orders, buses = model.orders.node[filled], frame.case.book.orders, frame.buses
+    found = [
+        Award(order.id, order.participant, order.period, quantity, price, None, order.side, buses[bus])
+        for order, quantity, price, bus in zip(
+            [orders[index] for index in filled.tolist()],
+            clean(allocation.fills[filled]),
+            allocation.prices[nodes].tolist(),
+            (nodes % len(buses)).tolist(),
+            strict=True,
+        )
+    ]
+    for index in np.flatnonzero(allocation.solution.selected):
+        order, option = model.options.items[index]
+        for leg in option.legs:
+            node = frame.node(leg.period, order.bus)
+            amounts = leg.quantity, float(allocation.prices[node])
+            bus = frame.place(node)[1]
+            found.append(
+                Award(order.id, order.participant, leg.period, *amounts, option.name, order.side, bus)
+            )
+    return found
+
+
+class FixedLoads:
+    """What fixed loads receive. Loads at one bus share a shortage in proportion."""
+
+    def __init__(self, allocation: Allocation) -> None:
+        self._allocation, self._frame = allocation, allocation.model.frame
+        model, x = allocation.model, allocation.solution.x
+        self._shed = np.zeros((2, self._frame.size))
+        for shed, columns in zip(self._shed, model.shedding, strict=False):
+            shed[:] = abs(model.injections[:, columns] @ np.where(x[columns] > DUST, x[columns], 0))
+
+    def deliveries(self) -> Iterator[Delivery]:
+        model, prices = self._allocation.model, self._allocation.prices.tolist()
+        due = np.stack([model.drawn, model.fed_in])
+        drawn_part, fed_in_part = (1 - self._shed / np.where(due > 0, due, 1)).tolist()
+        served: defaultdict[tuple[int, str], float] = defaultdict(float)
+        for node, account, quantity in self._frame.due:
+            served[node, account] -= quantity * (drawn_part if quantity > 0 else fed_in_part)[node]
+        for (node, account), quantity in served.items():
+            if abs(quantity) > DUST / 100:
+                period, bus = self._frame.place(node)
+                yield Delivery(
+                    "load", bus or "load", account, period, bus, round(quantity, DECIMALS), prices[node]
+                )
+
+    def unserved(self) -> Iterator[Unserved]:
+        model, missing = self._allocation.model, self._missing_mw()
+        if model.uncovered_losses is not None:
+            uncovered = self._allocation.solution.x[model.uncovered_losses]
+            missing[:: len(self._frame.buses)] += uncovered * (uncovered > DUST) / self._frame.energy_per_mw
+        for node in np.flatnonzero(missing).tolist():
+            yield Unserved(*self._frame.place(node), round(float(missing[node]), 12))
+
+    def records(self) -> Iterator[Dispatch]:
+        """What a live market must remember, so that a later auction serves just the rest."""
+        missing = self._missing_mw()
+        for node in np.flatnonzero((missing != 0) | (self._frame.owed != 0)).tolist():
+            period, bus = self._frame.place(node)
+            name = UNSERVED_PREFIX if bus is None else f"{UNSERVED_PREFIX} {bus}"
+            yield Dispatch(name, period, round(float(missing[node]), 12), bus)
+
+    def _missing_mw(self) -> Floats:
+        return np.asarray((self._shed[0] - self._shed[1]) / self._frame.energy_per_mw)
+
+
+def volumes(periods: Sequence[Period], won: list[Award], deliveries: list[Delivery]) -> list[Volume]:
+    """The energy that buyers, loads, stores and exports take in each period."""
+    taken = dict.fromkeys(periods, 0.0)
+    for award in won:
+        if award.side == "buy":
+            taken[award.period] += award.quantity
+    for delivery in deliveries:
+        if delivery.quantity < 0:
+            taken[delivery.period] -= delivery.quantity
+    return [Volume(period, round(quantity, DECIMALS)) for period, quantity in taken.items()]
+
+
+def prices(allocation: Allocation, traded: set[Period]) -> list[Price]:
+    model, frame = allocation.model, allocation.model.frame
+    places = [(period, bus) for period in frame.periods for bus in frame.buses]
+    total = allocation.prices
+    if frame.case.network is None:
+        return [
+            Price(period, None, price if period in traded else None)
+            for period, price in zip(frame.periods, total.tolist(), strict=True)
+        ]
+    energy = np.repeat(total[:: len(frame.buses)], len(frame.buses))
+    congestion, voltage = total - energy, np.zeros(frame.size)
+    if model.feeder:
+        congestion, voltage = model.feeder.price_parts(allocation.solution.program, allocation.duals)
+        # What is left of a limit's rent where none binds is the solver's noise.
+        congestion, voltage = (
+            part * (abs(part) > 1e-6 / frame.units_per_mwh) for part in (congestion, voltage)
+        )
+    parts = np.stack([total, energy, congestion, total - energy - congestion - voltage, voltage], axis=1)
+    empty = allocation.unbounded.reshape(frame.shape).all(axis=1)
+    unpriced = {period for period, open_ in zip(frame.periods, empty, strict=True) if open_} - traded
+    return [
+        Price(period, bus, None) if period in unpriced else Price(period, bus, *values)
+        for (period, bus), values in zip(places, allocation.rounded_prices(parts).tolist(), strict=True)
+    ]

@@ -1,0 +1,1 @@
+"""Finds the selection of options, and the commitment, with the greatest welfare that prices support."""

@@ -1,0 +1,127 @@
+"""The least-cost dispatch for one selection of options: commit the units, then solve with that fixed."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from wattbook.clearing.model.assembly import Model, Solution
+from wattbook.clearing.program import INFINITY, Mask, Program
+from wattbook.clearing.search.budget import Budget, tie_tolerance
+from wattbook.clearing.search.master import Master, both_ways
+from wattbook.clearing.search.sharing import break_ties
+from wattbook.clearing.solvers import Point, Simplex, solve_convex, solve_mixed
+
+_LOSS_PASSES = 40
+_SETTLED_PU = 1e-8
+_CLOSE_ENOUGH_PU = 1e-5
+"""Losses err by the square of the last pass's movement, so this is still far inside any meter's accuracy."""
+
+
+class Dispatcher:
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._master: Master | None = None
+        self._last: Point | None = None
+        linear = not (model.links_periods or model.feeder or model.program.quadratic.any())
+        self._simplex = (
+            Simplex(model.program, presolve=len(model.program.row_lower) > 5000) if linear else None
+        )
+
+    def solve(self, selected: Mask, budget: Budget) -> Solution | None:
+        """None where no dispatch goes with this selection."""
+        if not self._model.switches:
+            solution = self._fixed(selected, np.zeros((0, 0), bool), None)
+            if solution is None or not both_ways(self._model, solution.x).any():
+                return solution
+        return self._commit(selected, budget)
+
+    def _commit(self, selected: Mask, budget: Budget) -> Solution | None:
+        model = self._model
+        master = self._master = self._master or Master(model, model.program)
+        best: Solution | None = None
+        bound, seen = -INFINITY, set()
+        while True:
+            problem, integer = master.problem()
+            problem = problem.with_bounds(model.options.columns, selected, selected)
+            slack = budget.slack(model.welfare(best)) if best else self._first_slack(problem, budget)
+            cutoff = best.cost - slack if best and not model.feeder else INFINITY
+            found = solve_mixed(problem, integer, seconds=budget.seconds, gap=slack / 2, cutoff=cutoff)
+            bound = found.bound if model.feeder else max(bound, found.bound)
+            if found.x is None:
+                break
+            if master.add_modes(found.x) and not best:
+                continue
+            on, charging = master.states(found.x), found.x[model.intakes] > found.x[model.discharges]
+            pattern = on.tobytes(), master.modes.tobytes(), (charging & master.modes).tobytes()
+            if pattern in seen:  # the tangents are exact for it, so what gap remains is the solver's own
+                bound = max(bound, best.cost - slack) if best and found.finished else bound
+                break
+            seen.add(pattern)
+            solution = self._fixed(selected, on, charging)
+            if solution and (best is None or solution.cost < best.cost):
+                best = solution
+            master.add_tangents(found.x)
+            if solution:
+                master.add_tangents(solution.x)
+            master.linearise_at(best.x if best else found.x)
+            closed = best and not model.feeder and best.cost - bound <= budget.slack(model.welfare(best))
+            if closed or (best and budget.seconds <= 0):
+                break
+        return replace(best, bound=min(bound, best.cost)) if best else None
+
+    def _first_slack(self, problem: Program, budget: Budget) -> float:
+        """The first tangents are too coarse for a proof, so the first round stops early."""
+        if self._model.lenient or not (self._model.program.quadratic.any() or budget.gap):
+            return tie_tolerance(0.0)
+        relaxed = Simplex(problem, presolve=True).solve()
+        gap = max(budget.gap, 1e-4 * self._model.program.quadratic.any())
+        return max(gap * abs(problem.value(relaxed.x)) if relaxed else 0.0, tie_tolerance(0.0))
+
+    def _fixed(self, selected: Mask, on: Mask, charging: Mask | None) -> Solution | None:
+        """A store keeps both directions, except where it would use them at once and `charging` picks one."""
+        model = self._model
+        program = model.program.with_bounds(model.options.columns, selected, selected)
+        switching = 0.0
+        for switch, states in zip(model.switches, on, strict=True):
+            program.lower[switch.output] = switch.minimum * states
+            program.upper[switch.output] = switch.maximum * states
+            switching += switch.cost(states) + switch.off_penalty * int(np.sum(~states))
+        while solved := self._convex(program, selected):
+            final, (x, duals) = solved
+            cost = model.program.value(x) + switching
+            solution = Solution(selected, on, final, x, duals, cost, cost)
+            if both_ways(model, x).any():
+                solution = replace(solution, x=break_ties(model, solution)[0])
+            clash = both_ways(model, solution.x)
+            if charging is None or not clash.any():
+                return solution
+            program = program.with_bounds(
+                np.where(charging, model.discharges, model.intakes)[clash], 0.0, 0.0
+            )
+        return None
+
+    def _convex(self, program: Program, selected: Mask) -> tuple[Program, Point] | None:
+        if self._model.feeder:
+            return self._with_losses(program)
+        if self._simplex:
+            self._simplex.set_bounds(self._model.options.columns, selected, selected)
+        point = self._simplex.solve() if self._simplex else solve_convex(program)
+        return (program, point) if point else None
+
+    def _with_losses(self, plain: Program) -> tuple[Program, Point] | None:
+        """Sequential quadratic programming: linearise the losses about each solution until it stays put."""
+        feeder = self._model.feeder
+        assert feeder is not None
+        last = self._last or Point(feeder.firm_state(len(plain.cost)), np.zeros(len(plain.row_lower)))
+        least_price = 1e-2 / self._model.frame.units_per_mwh
+        for number in range(_LOSS_PASSES):
+            program = feeder.with_curvature(feeder.linearised(plain, last.x), *last, least_price)
+            if (point := solve_convex(program)) is None:
+                return None
+            movement, last = feeder.movement(last.x, point.x), point
+            if movement < _SETTLED_PU and number:
+                break
+        if movement > _CLOSE_ENOUGH_PU:
+            return None
+        self._last = last
+        return program, last
