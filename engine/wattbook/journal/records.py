@@ -1,7 +1,7 @@
 """Reading the records, each checked against the hash chain."""
 
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from hashlib import sha256
 from os import PathLike
 from pathlib import Path
@@ -96,14 +96,19 @@ def latest(database: sqlite3.Connection, name: str) -> bytes | None:
     return bytes(row[0]) if row else None
 
 
-def read_entries(folder: str | PathLike[str]) -> Iterator[Entry]:
+def read_entries(
+    folder: str | PathLike[str], progress: Callable[[float, float], None] | None = None
+) -> Iterator[Entry]:
     """Everything that a data folder's market was told, for `Market(live=True).run`.
 
     It works while the engine runs, and ends with what had been committed when it began.
     """
     with reading(Path(folder)) as database:
+        last = last_record(database)
         for record in records(database):
             yield from record.entries
+            if progress:
+                progress(record.number, max(last, record.number))
 
 
 def read_configuration(folder: str | PathLike[str]) -> Configure | None:

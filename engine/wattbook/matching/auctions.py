@@ -44,10 +44,9 @@ class Auctions:
         books = self._books()
         periods = {book.period for book in books}
         earlier = dict(self._fleet.earlier)
-        for book in sorted(state.books.values(), key=_delivery_order):
-            if book.frozen:
-                break
-            earlier.update(book.schedules)
+        later = sorted(state.books.values(), key=_delivery_order)
+        while later and not later[0].frozen:
+            earlier.update(later.pop(0).schedules)
         return AuctionBook(
             periods=tuple(book.period for book in books),
             orders=tuple(self._book_order(order) for book in books for order in book.orders()),
@@ -64,7 +63,7 @@ class Auctions:
                 for bus, lots in book.positions.items()
                 if lots
             ),
-            schedules=tuple(dispatch for book in books for dispatch in book.schedules.values()),
+            schedules=tuple(dispatch for book in later for dispatch in book.schedules.values()),
             earlier=tuple(earlier.values()),
             served=tuple(book.period for book in books if book.served),
             seed=state.settings.auction.seed + self.count,

@@ -28,6 +28,8 @@ class Fleet:
         name = resource.name
         if not 0 < len(name) <= MAX_ID_LENGTH:
             raise Refusal("invalid_resource", f"a resource's name has 1 to {MAX_ID_LENGTH} characters")
+        if name.startswith("("):
+            raise Refusal("invalid_resource", "names in brackets are the market's own")
         if resource.owner not in (None, account.name):
             raise Refusal("not_permitted", "a resource is declared by its owner")
         known = self.withdrawn | self.declared
