@@ -15,9 +15,21 @@ from typing import NamedTuple
 import paho.mqtt.client as paho
 import pytest
 import trustme
+from typer.testing import CliRunner
 
-from tests.support.cli import wattbook_json
 from tests.support.live import wait_for
+from wattbook_clients.cli.main import app
+
+
+def run(*arguments):
+    """The `wattbook` command in this process, which is quicker than starting one."""
+    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result
+
+
+def run_json(*arguments):
+    return json.loads(run(*arguments, "--json").stdout)
 
 
 def is_listening(port):
@@ -73,7 +85,7 @@ class ExternalBroker:
         self.ports = list(range(first, first + nodes))
         self._arguments = [kind, "--port", first, "--nodes", nodes, "--route-port", first + nodes, *options]
         self._arguments += [word for folder in folders for word in ("--data", folder)]
-        self.setup = wattbook_json("broker-config", *self._arguments)
+        self.setup = run_json("broker-config", *self._arguments)
         self.url = self.setup["url"]
         self.processes = {}
 
@@ -110,7 +122,7 @@ class ExternalBroker:
 
     def reload(self):
         """What an operator does after participants have changed."""
-        wattbook_json("broker-config", *self._arguments)
+        run_json("broker-config", *self._arguments)
         for node, process in self.processes.items():
             before = self._reloads(node)
             process.send_signal(signal.SIGHUP)

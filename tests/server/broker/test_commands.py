@@ -1,6 +1,5 @@
 """`wattbook participant` and `wattbook broker-config`, without a running market."""
 
-import json
 import os
 import shlex
 import stat
@@ -8,15 +7,14 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from typer.testing import CliRunner
 
+from tests.support import brokers
 from tests.support.brokers import Certificates, ExternalBroker, PlainClient
 from tests.support.cli import wattbook
 from tests.support.docs import blocks
 from wattbook.protocol.errors import InputError
 from wattbook.server.broker import Participants
 from wattbook.server.broker.nats_process import find_nats_server
-from wattbook_clients.cli.main import app
 
 
 @pytest.fixture(autouse=True)
@@ -25,14 +23,11 @@ def in_a_folder_of_its_own(tmp_path, monkeypatch):
 
 
 def run(line):
-    """In this process, which is quicker than starting one."""
-    result = CliRunner().invoke(app, shlex.split(line), catch_exceptions=False)
-    assert result.exit_code == 0, result.output
-    return result
+    return brokers.run(*shlex.split(line))
 
 
 def run_json(line):
-    return json.loads(run(f"{line} --json").stdout)
+    return brokers.run_json(*shlex.split(line))
 
 
 def test_participants_are_added_listed_and_removed():
@@ -98,6 +93,15 @@ def test_configs_are_private_hold_no_password_and_survive_odd_paths(kind):
         assert not any(secret.encode() in path.read_bytes() for secret in secrets)
         assert os.name != "posix" or stat.S_IMODE(path.stat().st_mode) == 0o600
     assert "broker-config" in run(f"participant remove alice --data '{folder}'").stderr
+
+
+def test_the_market_is_named_by_the_settings_in_its_folder():
+    run("participant add alice --data d")
+    Path("d/market.toml").write_text('market = "north"\n[limits]\nmessage_bytes = 50_000_000')
+    setup = run_json("broker-config mosquitto --data d")
+    settings, _, rules = (Path(file).read_text().splitlines() for file in setup["files"])
+    assert "topic write wattbook/v1/north/in/alice" in rules
+    assert {"max_packet_size 100000000", "set_tcp_nodelay true", "listener 1883 127.0.0.1"} <= set(settings)
 
 
 def test_the_documented_commands_work(tmp_path):

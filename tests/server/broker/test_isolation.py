@@ -7,8 +7,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from tests.support.brokers import Certificates, ExternalBroker, PlainClient, Refused
-from tests.support.cli import wattbook_json
+from tests.support.brokers import Certificates, ExternalBroker, PlainClient, Refused, run_json
 from tests.support.live import LiveMarket
 from wattbook.protocol.settings import Limits
 from wattbook.protocol.topics import Topics
@@ -80,7 +79,7 @@ class Site:
         return {"type": "limit", "id": name, "side": side, "period": period, "price": price, "quantity": 1}
 
     def participant(self, *arguments):
-        result = wattbook_json("participant", *arguments, "--data", self.folder)
+        result = run_json("participant", *arguments, "--data", self.folder)
         if self.broker:
             self.broker.reload()
         return result
@@ -175,13 +174,15 @@ def test_nobody_sends_as_another(site, qos):
 def test_a_will_speaks_only_for_its_owner(site):
     alice, mallory, own = site.bot("alice"), site.bot("mallory"), site.order()
     alice.subscribe(TOPICS.public)
-    for topic in (TOPICS.commands("alice"), TOPICS.events("alice"), TOPICS.status):
+    for topic in (TOPICS.commands("alice"), TOPICS.events("alice"), TOPICS.status, TOPICS.auction):
         site.connect("mallory", will=(topic, json.dumps({**own, "id": "forged"}), 1, True)).drop()
     site.connect("mallory", will=(TOPICS.commands("mallory"), json.dumps(own), 1, False)).drop()
     assert mallory.event(id=own["id"])["type"] == "accepted"
-    assert alice.open_orders() == []
-    assert not [each for each in alice.messages if b"forged" in each.payload]
-    assert site.status()["state"] == "online"
+    late = site.bot("alice")
+    late.subscribe(TOPICS.public)
+    for reader in (alice, late):
+        assert reader.open_orders() == []
+        assert not [each for each in reader.messages if b"forged" in each.payload]
 
 
 def test_only_the_engine_publishes_market_data_and_events(site):
