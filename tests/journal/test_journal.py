@@ -119,7 +119,7 @@ def test_new_rules_apply_from_the_restart_and_old_records_replay_under_the_old(t
     with OfflineMarket(tmp_path, Settings(trade_price="resting")) as market:
         assert market.send("ann", order("new", price=60))[1]["price"] == 50
         assert verify(tmp_path).state_hash == market.market.state_hash()
-    with pytest.raises(InputError, match="lot = 0.001, not 1"):
+    with pytest.raises(InputError, match=r"lot = 0\.001, not 1"):
         OfflineMarket(tmp_path, Settings(lot=1))
     with pytest.raises(InputError, match="a network cannot be added"):
         OfflineMarket(tmp_path, buses=("1",))

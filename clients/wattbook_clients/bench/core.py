@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from time import perf_counter
 from typing import Any
 
-from wattbook import Cancel, Limit, Limits, Market, Settings, Trade, core_is_compiled
+from wattbook import Cancel, Limit, Limits, Market, Settings, Trade
 from wattbook_clients.bench.workloads import PERIOD, SHAPES, TICKS_PER_UNIT, Step, owner, workload
 
 _ROOMY = Settings(limits=Limits(open_orders=10_000_000))
@@ -79,7 +79,7 @@ def cancel_nanoseconds(length: int, cancels: int = 500) -> float:
 
 def run(quick: bool) -> dict[str, object]:
     count, repeats = (20_000, 1) if quick else (500_000, 5)
-    figures: dict[str, object] = {"core": "compiled" if core_is_compiled() else "interpreted"}
+    figures: dict[str, object] = {}
     for name in SHAPES:
         trade = prepare(workload(name, count))
         seconds, volume = min(timed(trade) for _ in range(repeats))

@@ -7,12 +7,15 @@ import typer
 from wattbook.protocol.errors import InputError, WattbookError
 from wattbook_clients.cli import (
     audit,
+    bench,
     bot,
     broker_config,
     clear,
     dashboard,
+    demo,
     init,
     participant,
+    reference,
     replay,
     serve,
     settle,
@@ -27,19 +30,26 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,  # importing rich would double the time that --help takes
 )
-app.command()(init.init)
-app.command()(serve.serve)
-app.command()(audit.verify)
-app.command()(audit.backup)
-app.command()(replay.replay)
-app.command()(clear.clear)
-app.command()(settle.settle)
+for command in (
+    demo.demo,
+    init.init,
+    serve.serve,
+    broker_config.broker_config,
+    dashboard.dashboard,
+    bot.bot,
+    replay.replay,
+    clear.clear,
+    simulate.simulate,
+    study.study,
+    settle.settle,
+    audit.verify,
+    audit.backup,
+    bench.bench,
+    reference.examples,
+    reference.schema,
+):
+    app.command()(command)
 app.add_typer(participant.app, name="participant")
-app.command()(broker_config.broker_config)
-app.command()(dashboard.dashboard)
-app.command()(bot.bot)
-app.command()(simulate.simulate)
-app.command()(study.study)
 
 
 def main() -> None:
