@@ -40,6 +40,7 @@ def chromium():
 def visit(browser, url, width=1440, height=900, **options):
     """An open page. Leaving it fails if a script raised, a dialog opened or anything else was fetched."""
     page = browser.new_page(viewport={"width": width, "height": height}, **options)
+    page.set_default_timeout(120_000)  # a busy machine can take long over plotly's 5 MB
     own = ("data:", "blob:", url.split("?")[0])
     faults = []
     page.on("pageerror", lambda error: faults.append(error.stack or str(error)))
