@@ -1,0 +1,80 @@
+import pytest
+
+from wattbook.protocol.resources import Renewable
+from wattbook_clients.reports import write_report
+from wattbook_clients.studies import StudyOptions, run_study
+from wattbook_clients.studies.dlmp import feeder, paper, uncertainty
+from wattbook_clients.studies.dlmp.uncertainty import Draw
+
+
+@pytest.fixture(scope="module")
+def study():
+    steps = []
+    result = run_study("dlmp", StudyOptions(seed=7, runs=1, progress=lambda *step: steps.append(step)))
+    assert steps == [(done, 9) for done in range(10)]
+    return result
+
+
+def rows(study, table, **where):
+    return [row for row in study.data[table] if where.items() <= row.items()]
+
+
+def test_the_normal_case_costs_what_other_solvers_found(study):
+    assert rows(study, "prices", case=4)[0]["system_cost"] == 3827.39
+
+
+def test_the_cases_differ_as_their_names_say(study):
+    cost = {row["case"]: row["system_cost"] for row in study.data["prices"]}
+    assert cost[2] > cost[4] > cost[3]
+    assert [row["plant"] for row in rows(study, "revenues", case=2)] == ["vpp1", "vpp2"]
+    assert {(row["market"], row["make_whole"]) for row in rows(study, "revenues", case=1)} == {(0, 0)}
+    for plant in feeder.PLANTS:
+        assert len({row["retail"] for row in rows(study, "revenues", plant=plant)}) == 1
+    pooled = [row["revenue"] for row in study.data["intermediary"]]
+    assert pooled == sorted(set(pooled), reverse=True)
+
+
+def test_a_worker_finds_what_this_process_finds_for_the_same_seed(study):
+    here = uncertainty.revenues(Draw(20, 5, seed=7, run=0))[0]
+    usual = rows(study, "revenues", case=4, plant="vpp1")[0]
+    income = usual["retail"] + usual["market"] + usual["make_whole"]
+    found = rows(study, "uncertainty", wind_percent=20, pv_percent=5, plant="vpp1")[0]
+    assert (
+        found["lowest"]
+        == found["highest"]
+        == pytest.approx(100 * (here - usual["revenue"]) / income, abs=0.01)
+    )
+    assert found["lowest"] != 0
+    assert {row["highest"] for row in rows(study, "uncertainty", wind_percent=0, pv_percent=0)} == {0}
+
+
+def test_findings_are_judged_by_our_figures_and_misses_are_named(study, tmp_path):
+    notes = " ".join(study.data["notes"])
+    for row in study.data["directions"]:
+        assert row["agrees"] == (row["first"] > row["second"])
+        assert (row["finding"] in notes) != row["agrees"]
+    assert "stand-ins" in write_report(study.report, tmp_path).read_text("utf-8")
+
+
+def test_errors_stay_within_their_scenario_and_follow_the_seed():
+    def factors(draw, prefix):
+        pairs = zip(uncertainty.perturbed(draw).book.resources, feeder.normal().book.resources, strict=True)
+        return [
+            new.forecast_mw / old.forecast_mw
+            for changed, usual in pairs
+            if isinstance(usual, Renewable) and usual.name.startswith(prefix)
+            for new, old in zip(changed.forecasts, usual.forecasts, strict=True)
+            if old.forecast_mw
+        ]
+
+    wind = factors(Draw(20, 0, 1, 0), "WT")
+    assert 0.8 <= min(wind) < 0.85 and 1.15 < max(wind) <= 1.2
+    assert set(factors(Draw(20, 0, 1, 0), "PV")) == {1}
+    assert factors(Draw(20, 0, 2, 0), "WT") != wind != factors(Draw(20, 0, 1, 1), "WT")
+    assert len(uncertainty.draws(0, 100)) == 801
+
+
+def test_the_printed_revenues_give_the_papers_headline_gain():
+    assert sum(paper.REVENUES[4].values()) / sum(paper.REVENUES[5].values()) == pytest.approx(
+        1.1726, abs=2e-4
+    )
