@@ -1,5 +1,6 @@
 """`wattbook bot`: run one strategy on a live market."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -13,13 +14,13 @@ from wattbook_clients.cli.common import (
     CaFile,
     MarketName,
     Password,
+    log_to_stderr,
     print_json,
+    until_interrupted,
 )
 from wattbook_clients.cli.table_options import reads_tables
 
 if TYPE_CHECKING:
-    from collections.abc import Coroutine
-
     from wattbook.formats.options import TableOptions
     from wattbook_clients.strategies import Fill
 
@@ -58,6 +59,7 @@ def bot(
     tables: "TableOptions",
 ) -> None:
     """Run one bot on a live market, until Ctrl-C. Its open orders are cancelled when it stops."""
+    import asyncio
     import traceback
 
     from wattbook_clients import Client, run
@@ -80,29 +82,17 @@ def bot(
                 profile, kind.columns, quantity, limit, tables.in_zone(client.status.timezone)
             )
             player = Bot(client.name, made, side, values, bus=bus, portion=portion)
-            await _until_stopped(run_bot(client, player, pace, seed=seed, on_fill=tally.add), seconds)
+            with suppress(TimeoutError):
+                async with asyncio.timeout(seconds):
+                    await run_bot(client, player, pace, seed=seed, on_fill=tally.add)
 
+    log_to_stderr("warning")
     try:
-        run(trade())
+        run(until_interrupted(trade()))
     except StrategyError as error:
         traceback.print_exception(error.__cause__)
         raise
     tally.show()
-
-
-async def _until_stopped(work: "Coroutine[Any, Any, None]", seconds: float | None) -> None:
-    """Run until the time is up, Ctrl-C or SIGTERM, and let the work tidy up."""
-    import asyncio
-    import signal
-
-    task, loop = asyncio.ensure_future(work), asyncio.get_running_loop()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: loop.call_soon_threadsafe(task.cancel))
-    if seconds is not None:
-        loop.call_later(seconds, task.cancel)
-    await asyncio.wait([task])
-    if not task.cancelled():
-        task.result()
 
 
 def _nested(settings: list[str]) -> dict[str, Any]:

@@ -13,14 +13,14 @@ from wattbook_clients.strategies.profiles import Profile
 from wattbook_clients.strategies.reference import ZeroIntelligence, Zip
 from wattbook_clients.strategies.three_stage import ThreeStage
 
-DEMO_PACE = Pace(rounds=60, round_seconds=0.3, ahead=12)
+DEMO_PACE = Pace(rounds=120, round_seconds=0.3, ahead=16)
 """Made for a market hour of two to four seconds: several periods are always in the middle of their rounds."""
 
-_PORTION = 0.04
+_PORTION = 0.025
 
 
 def _three_stage() -> Strategy:
-    return ThreeStage(final_rounds=10)
+    return ThreeStage(final_rounds=15)
 
 
 def _zero_intelligence() -> Strategy:

@@ -1,6 +1,7 @@
 """Finds a strategy by its name, or a user's own as `module:Class`, and gives it its parameters."""
 
 import inspect
+import re
 import sys
 from collections.abc import Mapping
 from difflib import get_close_matches
@@ -79,6 +80,9 @@ def _convert(name: str, value: object, annotation: Any) -> Any:
         if isinstance(inner := error.__cause__, InputError):
             raise InputError(inner.cause, field=f"{name}.{inner.field}") from None
         cause, _, place = str(error).partition(" - at `$")
+        if unknown := re.fullmatch("Object contains unknown field `(.*)`", cause):
+            keys = list(getattr(annotation, "__struct_fields__", ()))
+            cause = f"there is no {unknown[1]!r}: {_suggestion(unknown[1], keys, 'check its spelling')}"
         raise InputError(cause.replace("`", "'"), field=name + place.rstrip("`")) from None
 
 

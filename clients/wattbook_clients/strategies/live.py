@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from wattbook.protocol.commands import HistoryQuery
 from wattbook.protocol.errors import WattbookError
-from wattbook.protocol.events import Awarded, Event, History, Rejected, Trade
+from wattbook.protocol.events import Answer, Awarded, Event, History, Rejected, Trade
 from wattbook.protocol.periods import format_time, parse_time
 from wattbook.protocol.public import AuctionReport
 from wattbook_clients.sdk.client import Client
@@ -21,6 +21,7 @@ from wattbook_clients.strategies.trader import Ticker, Trader
 
 _RECALLED_SECONDS = 48 * 3600  # enough for a strategy that plans by the day
 _FAREWELL_SECONDS = 5.0
+_MAX_UNANSWERED = 1000  # beyond this it sits out rounds until the market catches up
 _ORDINARY_REFUSALS = ("unknown_order", "gate_closed", "auction_running")  # the market simply moved first
 
 log = logging.getLogger("wattbook.bot")
@@ -80,6 +81,7 @@ class _Runner:
         self._public_seq = client.status.seq
         self._run = client.status.run
         self._auction: AuctionReport | None = None
+        self._unanswered: list[asyncio.Future[Answer]] = []
         self._refusals_logged: set[str] = set()
 
     async def run(self) -> None:
@@ -89,17 +91,20 @@ class _Runner:
                 if self._client.synced and not orders_known:
                     await self._start_afresh()
                     orders_known = True
-                if self._client.synced:
+                self._take_answers()
+                if self._client.synced and len(self._unanswered) < _MAX_UNANSWERED:
                     await self._play_round()
                 else:
                     self._take_events()
             except NoAnswer as error:
                 log.warning("%s: %s; it will cancel its orders and start afresh", self._client.name, error)
+                self._drop_answers()
                 orders_known = False
             await asyncio.sleep(self._pace.round_seconds)
 
     async def leave(self) -> None:
         self._trader.retire()
+        self._drop_answers()
         try:
             async with asyncio.timeout(_FAREWELL_SECONDS if self._client.status.state == "online" else 0):
                 await self._client.cancel_all()
@@ -157,12 +162,29 @@ class _Runner:
                     self._take_turn(period)
             if trader.bids and not client.status.auction_periods:
                 trader.bid(periods)
-        while trader.outbox:
-            commands = list(trader.outbox)
-            trader.outbox.clear()
-            for answer in await client.send_all(commands):
-                self._handle(answer)
+        await self._send()
+
+    async def _send(self) -> None:
+        """Commands that meet an auction wait for its end, and must not hold up the other periods."""
+        outbox = self._trader.outbox
+        while outbox:
+            sent = [self._client.send(command) for command in outbox]
+            outbox.clear()
+            self._unanswered += sent
+            await asyncio.wait(sent, timeout=self._pace.round_seconds)
+            self._take_answers()
             self._take_events()
+
+    def _take_answers(self) -> None:
+        for future in [future for future in self._unanswered if future.done()]:
+            self._unanswered.remove(future)
+            self._handle(future.result())
+
+    def _drop_answers(self) -> None:
+        for future in self._unanswered:
+            if not future.cancel():
+                future.exception()  # or asyncio would report it as never retrieved
+        self._unanswered.clear()
 
     def _take_turn(self, period: str) -> None:
         status, pace = self._client.status, self._pace

@@ -101,7 +101,7 @@ class Trader:
         quote = self.strategy.quote(view)
         view.filled = False
         if quote is None:
-            desk.last_quote = None
+            view.price = desk.last_quote = None
             self._orders.withdraw(desk.holding, "gtc")
             return True
         if isinstance(quote, Quote):

@@ -53,7 +53,7 @@ _NOTES = (
 
 
 def run(options: StudyOptions) -> StudyResult:
-    count = options.run_count(quick=5, full=50)
+    count = options.run_count(quick=10, full=50)
     scenario, random = bundled_scenario("aggregator"), Random(options.seed)
     spot = scenario.bots[1].profile.values["limit"]
     assert isinstance(spot, Sequence)

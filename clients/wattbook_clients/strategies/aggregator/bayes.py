@@ -15,12 +15,18 @@ def bayesian_bid(value: float, low: float, high: float, zeta: float) -> float:
 
 @dataclass
 class Belief:
-    """The mean and variance of the marginal rival's bid. A clearing price is one sight of that bid."""
+    """The mean and variance of the marginal rival's bid. A clearing price is one sight of that bid.
+
+    The update is the normal-inverse-gamma one, with no faith in the first mean: a wrong guess at the level
+    would otherwise be taken for a wide spread, and the bid would collapse.
+    """
 
     mean: float
     variance: float
     weight: float
-    """How many observations it is worth."""
+    """How many prices the variance is worth."""
+    seen: float = 0.0
+    """How many prices the mean is worth."""
 
     @classmethod
     def of_values(cls, low: float, high: float, zeta: float, weight: float) -> "Belief":
@@ -30,9 +36,9 @@ class Belief:
 
     def observe(self, price: float, memory: float) -> None:
         """Update the moments. The past counts for at most `memory` observations, so that it fades."""
-        self.weight = min(self.weight, memory) + 1
+        self.weight, self.seen = min(self.weight, memory) + 1, min(self.seen, memory) + 1
         surprise = price - self.mean
-        self.mean += surprise / self.weight
+        self.mean += surprise / self.seen
         self.variance += (surprise * (price - self.mean) - self.variance) / self.weight
 
     def values(self, zeta: float) -> tuple[float, float]:

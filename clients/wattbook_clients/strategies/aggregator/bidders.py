@@ -19,12 +19,12 @@ _RESPONSE_TIERS = ((0.9, 1.0), (0.8, 0.8), (0.6, 0.6), (0.5, 0.2))
 
 @dataclass(kw_only=True)
 class BayesianAggregator(Aggregator):
-    zeta: float = 0.5
+    zeta: float = 0.2
     m_low: float | None = None
     m_high: float | None = None
     """The first belief about rivals' marginal values. By default they span the site's own."""
     prior_weight: float = 3.0
-    """How many published prices that first belief is worth."""
+    """How many published prices the spread of that first belief is worth."""
     memory: float = 30.0
     """The most that the past is worth against one new price."""
 

@@ -1,15 +1,19 @@
 """The aggregator's plan for the rest of a day: the MILP of equations 1 to 19."""
 
 from collections.abc import Sequence
-from itertools import accumulate
 from typing import NamedTuple
 
-import highspy
+import numpy as np
 
+from wattbook.clearing.program import INFINITY, Builder, Floats, Ints
+from wattbook.clearing.solvers import solve_mixed
 from wattbook.protocol.errors import WattbookError
 from wattbook_clients.strategies.aggregator.site import Demand, Site
 
 TIME_LIMIT_SECONDS = 10.0
+GAP = 0.001
+"""In money: how far from the best a plan may be."""
+
 _NOISE = 1e-7
 
 
@@ -53,129 +57,103 @@ def marginal_value(site: Site, step: Step) -> float:
 def _solve(
     site: Site, hours: float, ahead: Sequence[Hour], past: Sequence[Step], *, battery_modes: bool
 ) -> list[Step]:
-    model = _Model()
-    steps = [_add_step(model, site, hours, hour) for hour in ahead]
-    _add_stores(model, site, hours, ahead, steps, past)
-    _add_shifting(model, site, hours, ahead, steps, past)
-    if battery_modes:
-        for step in steps:  # equation 10
-            model.either(step["charge_mw"], site.charge_mw, step["discharge_mw"], site.discharge_mw)
-    values = model.solve()
-    return [Step(**{name: _clean(values[column]) for name, column in step.items()}) for step in steps]
-
-
-def _add_step(model: "_Model", site: Site, hours: float, hour: Hour) -> dict[str, int]:
-    """Sales to customers are the same in every plan, so the objective (19) is purchases less subsidies."""
-    demand = hour.demand
-    step = {
-        "buy_mw": model.column(0, max(site.intake_mw(demand) - hour.won_mw, 0), cost=hour.price * hours),
-        "unused_mw": model.column(0, hour.won_mw),
-        "heater_mw": model.column(0, site.heater_mw),
-        "charge_mw": model.column(0, site.charge_mw),
-        "discharge_mw": model.column(0, site.discharge_mw),
-        "cut_in_mw": model.column(0, demand.shiftable_mw),
-        "cut_out_mw": model.column(
-            0, demand.shiftable_mw, cost=(site.customer_subsidy - site.subsidy) * hours
-        ),
-        "heat_mwh": model.column(site.heat_min_mwh, site.heat_max_mwh),
-        "battery_mwh": model.column(site.battery_min_mwh, site.battery_max_mwh),
-    }
-    supplies = {step[name]: 1.0 for name in ("buy_mw", "discharge_mw", "cut_out_mw")}
-    uses = {step[name]: -1.0 for name in ("unused_mw", "heater_mw", "charge_mw", "cut_in_mw")}
-    model.equal(supplies | uses, demand.load_mw + demand.shiftable_mw - hour.won_mw)  # equations 1, 3 and 14
-    return step
-
-
-def _add_stores(
-    model: "_Model",
-    site: Site,
-    hours: float,
-    ahead: Sequence[Hour],
-    steps: list[dict[str, int]],
-    past: Sequence[Step],
-) -> None:
-    heat_now = past[-1].heat_mwh if past else site.heat_start_mwh
-    battery_now = past[-1].battery_mwh if past else site.battery_start_mwh
-    heat, battery = model.column(heat_now, heat_now), model.column(battery_now, battery_now)
-    for hour, step in zip(ahead, steps, strict=True):
-        heated = {step["heater_mw"]: site.heater_efficiency * hours}
-        drawn = hour.demand.heat_mw / site.heat_output_efficiency * hours
-        model.equal({heat: 1.0, step["heat_mwh"]: -1.0, **heated}, drawn)  # equations 2, 5 and 6
-        flows = {
-            step["charge_mw"]: site.charge_efficiency * hours,
-            step["discharge_mw"]: -hours / site.discharge_efficiency,
-        }
-        model.equal({battery: 1.0, step["battery_mwh"]: -1.0, **flows}, 0.0)  # equation 11
-        heat, battery = step["heat_mwh"], step["battery_mwh"]
-    model.equal({heat: 1.0}, site.heat_start_mwh)  # equation 8
-    model.equal({battery: 1.0}, site.battery_start_mwh)  # equation 13
-
-
-def _add_shifting(
-    model: "_Model",
-    site: Site,
-    hours: float,
-    ahead: Sequence[Hour],
-    steps: list[dict[str, int]],
-    past: Sequence[Step],
-) -> None:
-    owed = sum(step.cut_out_mw - step.cut_in_mw for step in past)
-    moved = {step[name]: sign for step in steps for name, sign in (("cut_in_mw", 1.0), ("cut_out_mw", -1.0))}
-    model.equal(moved, owed)  # equation 15
-    cut_out = [
-        model.either(step["cut_out_mw"], shiftable, step["cut_in_mw"], shiftable)
-        for hour, step in zip(ahead, steps, strict=True)
-        if (shiftable := hour.demand.shiftable_mw)
-    ]
-    allowed = int(site.cut_out_hours / hours + 1e-9) - sum(step.cut_out_mw > 0 for step in past)
-    model.row(dict.fromkeys(cut_out, 1.0), 0, max(allowed, 0))  # equation 16
-
-
-def _clean(value: float) -> float:
-    return value if value > _NOISE else 0.0
+    model = _Model(site, hours, ahead, past)
+    model.add_balance()
+    model.add_heat_store()
+    model.add_battery(battery_modes)
+    model.add_shifting()
+    return model.solve()
 
 
 class _Model:
-    """A small MILP, written down row by row."""
+    """Sales to customers are the same in every plan, so the objective (19) is purchases less subsidies."""
 
-    def __init__(self) -> None:
-        self._columns: list[tuple[float, float, float, bool]] = []
-        self._rows: list[tuple[dict[int, float], float, float]] = []
+    def __init__(self, site: Site, hours: float, ahead: Sequence[Hour], past: Sequence[Step]) -> None:
+        self._site, self._hours, self._past = site, hours, past
+        self._builder = builder = Builder()
+        self._switches: list[Ints] = []
+        self._load, self._shiftable, self._heat = np.array([hour.demand for hour in ahead], float).T
+        self._won = np.array([hour.won_mw for hour in ahead], float)
+        room = np.maximum([site.intake_mw(hour.demand) - hour.won_mw for hour in ahead], 0.0)
+        none = np.zeros(len(ahead))
+        self._columns = {
+            "buy_mw": builder.columns(none, room, [hour.price * hours for hour in ahead]),
+            "unused_mw": builder.columns(none, self._won),
+            "heater_mw": builder.columns(none, site.heater_mw),
+            "charge_mw": builder.columns(none, site.charge_mw),
+            "discharge_mw": builder.columns(none, site.discharge_mw),
+            "cut_in_mw": builder.columns(none, self._shiftable),
+            "cut_out_mw": builder.columns(
+                none, self._shiftable, (site.customer_subsidy - site.subsidy) * hours
+            ),
+            "heat_mwh": builder.columns(none + site.heat_min_mwh, site.heat_max_mwh),
+            "battery_mwh": builder.columns(none + site.battery_min_mwh, site.battery_max_mwh),
+        }
 
-    def column(self, low: float, high: float, *, cost: float = 0.0, whole: bool = False) -> int:
-        self._columns.append((low, high, cost, whole))
-        return len(self._columns) - 1
+    def add_balance(self) -> None:
+        """Equations 1, 3 and 14, as one physical balance."""
+        rows = self._builder.equations(self._load + self._shiftable - self._won)
+        self._add(rows, buy_mw=1, discharge_mw=1, cut_out_mw=1)
+        self._add(rows, unused_mw=-1, heater_mw=-1, charge_mw=-1, cut_in_mw=-1)
 
-    def row(self, terms: dict[int, float], low: float, high: float) -> None:
-        self._rows.append((terms, low, high))
+    def add_heat_store(self) -> None:
+        """Equations 2 and 5 to 8."""
+        site = self._site
+        drawn = self._heat / site.heat_output_efficiency * self._hours
+        rows = self._add_level("heat_mwh", site.heat_start_mwh, drawn)
+        self._add(rows, heater_mw=site.heater_efficiency * self._hours)
 
-    def equal(self, terms: dict[int, float], value: float) -> None:
-        self.row(terms, value, value)
+    def add_battery(self, modes: bool) -> None:
+        """Equations 10 to 13."""
+        site, hours = self._site, self._hours
+        rows = self._add_level("battery_mwh", site.battery_start_mwh, np.zeros_like(self._heat))
+        self._add(
+            rows, charge_mw=site.charge_efficiency * hours, discharge_mw=-hours / site.discharge_efficiency
+        )
+        if modes:
+            self._add_either("charge_mw", site.charge_mw, "discharge_mw", site.discharge_mw)
 
-    def either(self, first: int, first_high: float, second: int, second_high: float) -> int:
-        """Let only one of two columns rise above zero. Returns the binary that is 1 for the first."""
-        switch = self.column(0, 1, whole=True)
-        self.row({first: 1.0, switch: -first_high}, -highspy.kHighsInf, 0.0)
-        self.row({second: 1.0, switch: second_high}, -highspy.kHighsInf, second_high)
+    def add_shifting(self) -> None:
+        """Equations 15 and 16."""
+        owed = sum(step.cut_out_mw - step.cut_in_mw for step in self._past)
+        self._add(self._builder.equations(owed), cut_in_mw=1, cut_out_mw=-1)
+        cut_out = self._add_either("cut_out_mw", self._shiftable, "cut_in_mw", self._shiftable)
+        used = sum(step.cut_out_mw > 0 for step in self._past)
+        allowed = max(int(self._site.cut_out_hours / self._hours + 1e-9) - used, 0)
+        self._builder.add(self._builder.rows(0, allowed), cut_out, 1)
+
+    def solve(self) -> list[Step]:
+        integer = np.zeros(self._builder.width, bool)
+        integer[np.concatenate(self._switches)] = True
+        values = solve_mixed(self._builder.build(), integer, seconds=TIME_LIMIT_SECONDS, gap=GAP).x
+        if values is None:
+            raise WattbookError("the aggregator found no plan for the rest of the day")
+        values[values < _NOISE] = 0.0
+        return [Step(*row) for row in values[[self._columns[name] for name in Step._fields]].T.tolist()]
+
+    def _add(self, rows: Ints, **coefficients: float) -> None:
+        for name, coefficient in coefficients.items():
+            self._builder.add(rows, self._columns[name], coefficient)
+
+    def _add_level(self, name: str, start: float, drawn: Floats) -> Ints:
+        """Rows that carry a store's level from period to period. It ends the day at `start`."""
+        now = getattr(self._past[-1], name) if self._past else start
+        level = self._columns[name]
+        rows = self._builder.equations(drawn - now * (np.arange(len(level)) == 0))
+        self._builder.add(rows, level, -1)
+        self._builder.add(rows[1:], level[:-1], 1)
+        self._builder.add(self._builder.equations(start), level[-1], 1)
+        return rows
+
+    def _add_either(
+        self, first: str, first_most: float | Floats, second: str, second_most: float | Floats
+    ) -> Ints:
+        """Let only one of two flows run in a period. Returns the binaries, which are 1 for the first."""
+        none = np.zeros_like(self._heat)
+        switch = self._builder.columns(none, 1)
+        for name, most, slope in ((first, none, -first_most), (second, none + second_most, second_most)):
+            rows = self._builder.rows(-INFINITY, most)
+            self._add(rows, **{name: 1})
+            self._builder.add(rows, switch, slope)
+        self._switches.append(switch)
         return switch
-
-    def solve(self) -> list[float]:
-        lp = highspy.HighsLp()
-        lp.num_col_, lp.num_row_ = len(self._columns), len(self._rows)
-        lp.col_lower_, lp.col_upper_, lp.col_cost_, wholes = map(list, zip(*self._columns, strict=True))
-        kinds = highspy.HighsVarType
-        lp.integrality_ = [kinds.kInteger if whole else kinds.kContinuous for whole in wholes]
-        rows, lp.row_lower_, lp.row_upper_ = map(list, zip(*self._rows, strict=True))
-        lp.a_matrix_.format_ = highspy.MatrixFormat.kRowwise
-        lp.a_matrix_.start_ = list(accumulate(map(len, rows), initial=0))
-        lp.a_matrix_.index_ = [column for terms in rows for column in terms]
-        lp.a_matrix_.value_ = [value for terms in rows for value in terms.values()]
-        solver = highspy.Highs()  # type: ignore[no-untyped-call]
-        solver.setOptionValue("output_flag", False)
-        solver.setOptionValue("time_limit", TIME_LIMIT_SECONDS)
-        solver.passModel(lp)
-        solver.run()
-        if solver.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
-            reason = solver.modelStatusToString(solver.getModelStatus()).lower()
-            raise WattbookError(f"the aggregator found no plan for the day: {reason}")
-        return list(solver.getSolution().col_value)
