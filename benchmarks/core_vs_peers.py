@@ -121,9 +121,8 @@ def main() -> None:
         best = {name: min(results[name] for results in rounds) for name in jobs}
         print(f"\n{shape:24} {'commands/s':>12} {'wattbook is':>12} {'volume':>12}")
         for name, (seconds, volume) in best.items():
-            print(
-                f"{name:24} {COMMANDS / seconds:12,.0f} {seconds / best['wattbook'][0]:11.2f}x {volume:12,.0f}"
-            )
+            ratio = seconds / best["wattbook"][0]
+            print(f"{name:24} {COMMANDS / seconds:12,.0f} {ratio:11.2f}x {volume:12,.0f}")
         if len({volume for name, (_, volume) in best.items() if name != UNREAD}) > 1:
             raise SystemExit("The engines traded different volumes, so the comparison is void.")
 

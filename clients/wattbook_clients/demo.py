@@ -121,8 +121,9 @@ class Demo:
         summary.congested_auctions += 1
         summary.largest_price_split = max(summary.largest_price_split, round(split, 4))
         flow = auction.flows[index]
+        hour = str(flow.period)[11:16]
         return (
-            f"auction {auction.auction}: line {flow.from_bus}-{flow.to_bus} is full at {str(flow.period)[11:16]},"
+            f"auction {auction.auction}: line {flow.from_bus}-{flow.to_bus} is full at {hour},"
             f" so prices run from {min(prices[flow.period]):.2f} to {max(prices[flow.period]):.2f} per MWh"
         )
 
@@ -142,7 +143,7 @@ def _settings() -> Settings:
 
 @asynccontextmanager
 async def _dashboard(broker: str, folder: Path, port: int) -> AsyncIterator[str]:
-    """Yields the line in which the dashboard names its page. It ends with its input, so it cannot outlive us."""
+    """Yields the line that names the page. The dashboard ends with its input, so it cannot outlive us."""
     command = [sys.executable, "-P", "-m", "wattbook_clients", "dashboard", "--until-input-ends"]
     command += ["--broker", broker, "--data", str(folder), "--port", str(port)]
     with subprocess.Popen(

@@ -140,13 +140,13 @@ def test_serve_needs_no_settings_file_and_keeps_those_it_ran_with(tmp_path):
 def test_one_line_for_a_taken_port_and_an_absent_broker(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
-        quiet = ("serve", "--data", tmp_path, "--log-level", "warning")
-        (line,) = wattbook(*quiet, "--port", port, expect=1).stderr.splitlines()
+        serve = ("serve", "--data", tmp_path)
+        (line,) = wattbook(*serve, "--port", port, expect=1).stderr.splitlines()
         assert f"port {port}" in line
         assert "in use" in line
-        (line,) = wattbook(*quiet, "--port", 0, "--metrics-port", port, expect=1).stderr.splitlines()
+        (line,) = wattbook(*serve, "--port", 0, "--metrics-port", port, expect=1).stderr.splitlines()
         assert "--metrics-port" in line
-    (line,) = wattbook(*quiet, "--broker", f"mqtt://127.0.0.1:{port}", expect=1).stderr.splitlines()
+    (line,) = wattbook(*serve, "--broker", f"mqtt://127.0.0.1:{port}", expect=1).stderr.splitlines()
     assert "cannot reach a broker" in line
 
 

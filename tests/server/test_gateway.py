@@ -188,6 +188,20 @@ def test_a_command_refused_for_its_rate_stays_refused_and_an_accepted_one_accept
         assert answers(market.send("ann", order("f"))) == [("f", "rate_limited")]
 
 
+@pytest.mark.parametrize(("junk", "patience"), [(b"junk", 5000), (b"x" * 2**21, 6)], ids=["small", "large"])
+def test_a_stream_of_junk_is_a_flood_but_one_message_is_not(market, junk, patience):
+    for _ in range(patience // 2):
+        market.gateway.receive("ann", junk)
+    assert answers(market.send("ann", order("a")))[-1] == ("a", "accepted")
+    for _ in range(patience // 2):
+        market.gateway.receive("ann", junk)
+    assert market.gateway.flooders == {"ann"}
+    assert market.send("ann", order("b"))[-1]["detail"].startswith("flooding")
+    assert answers(market.send("bo", order("b"))) == [("b", "accepted")]
+    market.clock.elapsed += 2
+    assert answers(market.send("ann", order("b"))) == [("b", "accepted")]
+
+
 def test_costly_queries_are_refused_past_their_share_while_orders_go_on(tmp_path):
     with OfflineMarket(tmp_path, Settings(limits=Limits(costly_share=0.002))) as market:
         market.send("ann", [order(str(number)) for number in range(1000)])

@@ -4,10 +4,11 @@
 a live order and 5% are immediate-or-cancel orders that cross the spread.
 """
 
+from collections.abc import Sequence
 from random import Random
 from typing import Literal, NamedTuple
 
-from wattbook import Cancel, Cancelled, Limit, Market, Trade
+from wattbook import Cancel, Cancelled, Command, Limit, Market, Trade
 
 PERIOD = "2026-12-22T10:00:00Z"
 TICKS_PER_UNIT = 100
@@ -78,10 +79,8 @@ def _take_live(placed: list[Step], open_quantity: dict[str, float], random: Rand
 
 
 def _track(market: Market, step: Step, open_quantity: dict[str, float]) -> None:
-    command: Limit | Cancel = Cancel(str(step.number), str(step.order))
+    command = _command(step)
     if step.kind != "cancel":
-        side: Literal["buy", "sell"] = "buy" if step.is_buy else "sell"
-        command = Limit(command.id, side, PERIOD, step.ticks / TICKS_PER_UNIT, step.quantity, step.kind)
         open_quantity[command.id] = step.quantity
     for event in market.apply(owner(step.order, step.is_buy), command):
         if isinstance(event, Cancelled):
@@ -91,3 +90,16 @@ def _track(market: Market, step: Step, open_quantity: dict[str, float]) -> None:
                 open_quantity[order] -= event.quantity
                 if not open_quantity[order]:
                     del open_quantity[order]
+
+
+def as_commands(steps: Sequence[Step], prefix: str, period: str) -> list[Command]:
+    """The steps as commands, whose ids start with `prefix`."""
+    return [_command(step, prefix, period) for step in steps]
+
+
+def _command(step: Step, prefix: str = "", period: str = PERIOD) -> Limit | Cancel:
+    name = f"{prefix}{step.number}"
+    if step.kind == "cancel":
+        return Cancel(name, f"{prefix}{step.order}")
+    price = step.ticks / TICKS_PER_UNIT
+    return Limit(name, "buy" if step.is_buy else "sell", period, price, float(step.quantity), step.kind)

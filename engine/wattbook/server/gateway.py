@@ -37,12 +37,14 @@ class Gateway:
             return
         commands: list[Any] = self._decode(payload, throttle)
         self.commands += len(commands)
-        if excess := throttle.admit(len(commands), now):
+        if excess := throttle.admit(len(commands), len(payload), now):
             self._refuse(participant, commands, "rate_limited", excess)
         elif all(map(_is_plain, commands)) and not self.engine.auction_running:
             self.engine.submit(participant, commands)
         else:
             self._one_by_one(participant, commands, throttle)
+            if unreadable := sum(type(command) is Undecodable for command in commands):
+                throttle.refused(unreadable, len(payload))
         if throttle.is_flooding(now):
             self.flooders.add(participant)
             detail = f"flooding: messages are dropped unread for at least {FLOOD_SECONDS:g} s"

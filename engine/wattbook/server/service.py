@@ -67,14 +67,7 @@ async def running_market(settings: Settings, deployment: Deployment) -> AsyncIte
     async with AsyncExitStack() as stack:
         journal = stack.enter_context(Journal(deployment.folder))
         engine = Engine(journal, Configure(settings, network.buses, names), deployment.clock)
-        log.info(
-            "market %s restored at seq %d with %d open orders, state hash %s; the core is %s",
-            settings.market,
-            engine.market.seq,
-            engine.market.resting,
-            engine.market.state_hash(),
-            "compiled" if core_is_compiled() else "interpreted",
-        )
+        restored = (engine.market.seq, engine.market.resting, engine.market.state_hash())
         gc.freeze()  # so that collections do not walk the restored book and the libraries
         participants = Participants(deployment.folder)
         stack.enter_context(participants.serving())
@@ -101,6 +94,14 @@ async def running_market(settings: Settings, deployment: Deployment) -> AsyncIte
         await asyncio.wait((finished, online), return_when=asyncio.FIRST_COMPLETED)
         if finished.done():
             finished.result()
+        log.info(
+            "market %s restored at seq %d with %d open orders, state hash %s; the core is %s",
+            settings.market,
+            *restored,
+            "compiled" if core_is_compiled() else "interpreted",
+        )
+        if broker:
+            log.info("the embedded broker is process %d", broker.pid)
         try:
             yield RunningMarket(broker.url if broker else str(endpoint), session, finished)
         finally:
@@ -184,7 +185,6 @@ def _embedded_broker(settings: Settings, deployment: Deployment) -> EmbeddedBrok
 
 def _endpoint(settings: Settings, deployment: Deployment, broker: EmbeddedBroker | None) -> Endpoint:
     if broker:
-        log.info("the embedded broker is process %d", broker.pid)
         endpoint = Endpoint.parse(broker.url, ssl_context=broker.ssl_context)
         return endpoint.login(broker.login.user, broker.login.password)
     assert deployment.external

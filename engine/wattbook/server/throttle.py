@@ -37,7 +37,7 @@ class Throttle:
     def is_flooding(self, now: float) -> bool:
         return now < self._flooding_until
 
-    def admit(self, commands: int, now: float) -> str | None:
+    def admit(self, commands: int, size: int, now: float) -> str | None:
         """Count one message. Returns why its commands must be refused, if they must."""
         elapsed, self._updated = now - self._updated, now
         for bucket in (self._messages, self._commands, self._work, self._refusals):
@@ -46,12 +46,14 @@ class Throttle:
             self._messages.level -= 1
             self._commands.level -= commands
             return None
-        self.refused(commands)
+        self.refused(commands, size)
         name = "messages_per_second" if self._messages.level < 1 else "commands_per_second"
         return f"too much was sent at once; limits.{name} is {getattr(self._limits, name)}"
 
-    def refused(self, commands: int) -> None:
-        self._refusals.level -= 1 + commands / 10
+    def refused(self, commands: int, size: int = 0) -> None:
+        """Count a message of this many bytes in which commands were refused or could not be read."""
+        # No single message is a flood, however large: its sender is owed the refusal and the next answer.
+        self._refusals.level -= min(1 + commands / 10 + size / 1024, _REFUSALS_PER_SECOND)
         if self._refusals.level < 0:
             self._flooding_until = self._updated + FLOOD_SECONDS
 
