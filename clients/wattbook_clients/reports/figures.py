@@ -160,6 +160,9 @@ def _heatmap(chart: Heatmap, omissions: list[str]) -> tuple[list[Json], Json]:
         "zhoverformat": ",.8~r",
         "hovertemplate": _hover("", labelled=False, x=x, y=y, z=z),
     }
+    if len(rows) <= 30 and len(columns) <= 12:  # room for the figures themselves
+        trace["text"] = [["" if cell is None else _short(cell) for cell in row] for row in trace["z"]]
+        trace |= {"texttemplate": "%{text}", "textfont": {"color": "#0b1019"}, "xgap": 2, "ygap": 2}
     if chart.colour.limits:
         trace["zmin"], trace["zmax"] = chart.colour.limits
     elif chart.diverging:
@@ -168,7 +171,7 @@ def _heatmap(chart: Heatmap, omissions: list[str]) -> tuple[list[Json], Json]:
     return [trace] if rows and columns else [], {
         "xaxis": x.layout() | bare,
         "yaxis": y.layout() | bare | {"autorange": "reversed"},
-        "height": max(240, min(720, 110 + 14 * len(rows))),
+        "height": max(260, min(640, 110 + 18 * len(rows))),
     }
 
 
@@ -180,6 +183,10 @@ def _first(items: Sequence[_Item], most: int, what: str, omissions: list[str]) -
 
 def _pick(values: Values, indexes: Sequence[int]) -> list[float | None]:
     return [number(values[index]) for index in indexes]
+
+
+def _short(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
 
 def _colour(colour: Colour | None, place: int) -> str:

@@ -34,7 +34,7 @@ function plotTemplate() {
   };
   const errorBars = { color: themeColour("text") };
   return {
-    data: { bar: [{ error_x: errorBars, error_y: errorBars }] },
+    data: { bar: [{ error_x: errorBars, error_y: errorBars }], heatmap: [{ colorbar: { title: { font: { size } } } }] },
     layout: {
       font: { family, size, color: themeColour("soft") },
       paper_bgcolor: themeColour("card"),

@@ -3,8 +3,13 @@
 
 const redraws = [];
 
+function headlineDecimals(value, unit) {
+  if (Math.abs(value) >= 1e5) return 0;
+  return unit === "%" && Math.abs(value) >= 1 ? decimalsFor([value], 2) : usefulDecimals([value]);
+}
+
 function headlineCard({ label, value, unit, note }) {
-  const decimals = typeof value === "number" ? (Math.abs(value) >= 1e5 ? 0 : usefulDecimals([value])) : 0;
+  const decimals = typeof value === "number" ? headlineDecimals(value, unit) : 0;
   const text = typeof value === "string" ? value : formatNumber(value, decimals);
   return element("div", { class: "card headline" },
     element("div", { class: "soft" }, label),
@@ -47,7 +52,7 @@ function sectionNode(section) {
 // Narrow cards pair up, and one without a partner takes the whole row.
 function arrange(sections, nodes) {
   const narrow = sections.map((section) =>
-    section.kind === "table" ? lettersAcross(section) <= 75 : section.kind === "chart" && !section.wide);
+    section.kind === "table" ? isNarrow(section) : section.kind === "chart" && !section.wide);
   for (let index = 0; index < nodes.length; index += 1) {
     if (narrow[index] && narrow[index + 1]) index += 1;
     else nodes[index].classList.add("wide");

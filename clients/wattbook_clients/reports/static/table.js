@@ -65,7 +65,7 @@ function tableCard(table) {
     ? `This page holds the first ${formatNumber(table.rows.length, 0)} of ${formatNumber(table.count, 0)} rows; ${table.file} has them all.`
     : "";
   const link = element("a", { href: table.file, class: "soft" }, table.file);
-  const grid = element("table", { style: `max-width: ${Math.max(44, 0.9 * lettersAcross(table))}rem` }, element("thead", {}, element("tr", {}, ...heads)), body);
+  const grid = element("table", { class: isNarrow(table) ? "narrow" : "" }, element("thead", {}, element("tr", {}, ...heads)), body);
   return element("section", { class: "card" },
     element("div", { class: "card-head" },
       element("h3", {}, table.title),
@@ -75,9 +75,10 @@ function tableCard(table) {
     element("p", { class: "note soft" }, `${table.note} ${cut}`.trim()));
 }
 
-function lettersAcross(table) {
+// Whether a table fits half a row of the page, judged by the letters across it.
+function isNarrow(table) {
   const letters = (value) => (typeof value === "number" ? 8 : String(value ?? "").length);
   const widths = table.header.map((name, index) =>
     table.rows.reduce((most, row) => Math.max(most, letters(row[index])), name.length) + 3);
-  return widths.reduce((sum, width) => sum + width, 0);
+  return widths.reduce((sum, width) => sum + width, 0) <= 75;
 }

@@ -1,0 +1,122 @@
+"""The page in Chromium, fed by a real market on a real broker. The tests share them, and run in order."""
+
+import re
+import signal
+from types import SimpleNamespace
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.dashboard.process import Dashboard
+from tests.support.brokers import ExternalBroker
+from tests.support.browser import chromium, visit
+from tests.support.live import LiveMarket, PlainBot
+from wattbook.server.broker import Participants
+
+FAR = "<b>&lt;"
+SETTINGS = 'timezone = "Europe/Berlin"\n[auction]\ninterval_minutes = 0\n[network]\ncase = "feeder"\n'
+# The night on which the clocks go back: the first open periods start at 01:00, 02:00 and again 02:00.
+CLOCK = ("--clock-start", "2026-10-24T22:10:00Z")
+expect.set_options(timeout=30_000)
+
+
+def write_feeder(folder):
+    folder.mkdir()
+    (folder / "buses.csv").write_text(f"bus\n007\n7\n{FAR}\n")
+    (folder / "lines.csv").write_text(f"from,to,x_pu,limit_mw\n007,7,0.1,\n7,{FAR},0.1,1\n")
+
+
+@pytest.fixture(scope="module")
+def world(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("page")
+    write_feeder(folder / "feeder")
+    data = folder / "data"
+    buses = {"alice": ["007"], "bob": [FAR], "carol": [FAR], "operator": []}
+    passwords = {name: Participants(data).add(name, at) for name, at in buses.items()}
+    with (
+        chromium() as browser,
+        ExternalBroker("nats", data) as broker,
+        Dashboard("--broker", broker.url, "--data", data) as dashboard,
+        visit(browser, dashboard.url) as page,
+    ):
+        expect(page.get_by_role("alert")).to_contain_text("has no word of a market called “local”")
+        with LiveMarket(folder, SETTINGS, "--broker", broker.url, *CLOCK) as market:
+            bots = {name: PlainBot(broker.ports[0], name, password) for name, password in passwords.items()}
+            yield SimpleNamespace(page=page, broker=broker, dashboard=dashboard, market=market, **bots)
+            for bot in bots.values():
+                bot.close()
+
+
+def row(page, period):
+    return page.locator("#periods tbody tr").filter(has_text=period).first
+
+
+def test_orders_and_trades_appear(world):
+    page, period = world.page, world.bob.periods[1]
+    expect(page.get_by_role("status")).to_have_text("Live")
+    world.carol.limit("sell", period, 50, 2)
+    world.bob.limit("buy", period, 52, 0.5)
+    world.bob.limit("buy", period, -3, 1)
+    expect(row(page, "Sun 02:00 A").locator("td")).to_have_text(
+        ["Sun 02:00 A", "-3.00", "50.00", "51.00", "0.50"]
+    )
+    expect(page.locator("#tape td").nth(2)).to_have_text("51.00")
+    expect(page.locator("#touch .value")).to_have_text(["-3.00 \u00d7 1.000", "53.00", "50.00 \u00d7 1.500"])
+    expect(page.locator("#depth .xtitle, #depth .ytitle")).to_have_text(
+        ["Price (per MWh)", "Cumulative (MWh)"]
+    )
+    assert page.evaluate("find('#prices .plot').data.at(-1).y") == [51]
+    expect(page.locator("#trade-rate")).to_contain_text("1 since the start")
+
+
+def test_an_auction_colours_the_feeder_and_marks_the_congested_line(world):
+    page, period = world.page, world.bob.periods[2]
+    world.alice.limit("sell", period, 20, 5, tif="auction")
+    world.carol.limit("sell", period, 80, 5, tif="auction")
+    world.bob.limit("buy", period, 100, 3, tif="auction")
+    assert world.operator.ask(type="auction", periods=[period])["type"] == "accepted"
+    expect(page.locator("#congestion")).to_have_text(f"Congested: 7 → {FAR}, 1 of 1 MW")
+    expect(page.locator("#feeder .bus-label")).to_have_text(["007", "20.00", "7", "20.00", FAR, "80.00"])
+    expect(page.locator("#feeder .line.congested")).to_have_count(1)
+    expect(page.locator("#auction-figures .value").first).to_have_text("3.00 MWh")
+    near, middle, far = page.locator(".bus").evaluate_all("all => all.map(bus => getComputedStyle(bus).fill)")
+    assert near == middle != far
+
+
+def test_it_says_when_the_heartbeat_stops_and_can_still_be_used(world):
+    page = world.page
+    world.market.process.send_signal(signal.SIGSTOP)
+    try:
+        row(page, "Sun 03:00").click()
+        expect(page.get_by_text("No orders in this period")).to_be_visible()
+        expect(page.locator("#feeder .card-head")).to_contain_text("Sun 03:00 has no price in auction 1")
+        page.get_by_role("button", name="Follow the market").click()
+        expect(page.locator("#depth .card-head")).to_contain_text("Sun 02:00 A")
+        for width, height in ((390, 844), (1920, 1080)):
+            page.set_viewport_size({"width": width, "height": height})
+            page.wait_for_function(f"() => document.documentElement.scrollWidth <= {width}")
+        assert page.evaluate("document.documentElement.scrollHeight") == 1080, "a wall screen cannot scroll"
+        expect(page.get_by_role("alert")).to_contain_text("Market not responding")
+    finally:
+        world.market.process.send_signal(signal.SIGCONT)
+    expect(page.get_by_role("alert")).to_be_hidden()
+
+
+def test_it_tells_a_dead_market_broker_and_dashboard_apart_and_recovers(world):
+    page = world.page
+    health = page.get_by_role("status")
+    world.market.kill()
+    expect(health).to_have_text("Market down")
+    world.broker.kill()
+    expect(health).to_have_text("Broker down")
+    world.broker.start()
+    expect(health).to_have_text(re.compile("Market down|Waiting for the market"))
+    world.market.start()
+    expect(health).to_have_text("Live")
+    world.dashboard.kill()
+    expect(health).to_have_text("Dashboard not reachable")
+    with Dashboard("--broker", world.broker.url, "--data", world.market.data, port=world.dashboard.port):
+        world.bob.limit("buy", world.bob.periods[1], 12, 1)
+        expect(row(page, "Sun 02:00 A").locator("td").nth(1)).to_have_text("12.00")
+        expect(page.locator("#feeder .line.congested")).to_have_count(1)
+        expect(health).to_have_text("Live")
