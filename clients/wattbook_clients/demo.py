@@ -135,9 +135,7 @@ def _settings() -> Settings:
         tick=0.01,
         horizon_hours=24,
         network=replace(feeder.network, case=FEEDER),
-        auction=AuctionSettings(
-            interval_minutes=60, ahead_hours=DEMO_PACE.ahead, time_limit_seconds=5, gap=1e-4
-        ),
+        auction=AuctionSettings(interval_minutes=60, ahead_hours=12, time_limit_seconds=5, gap=1e-4),
     )
 
 

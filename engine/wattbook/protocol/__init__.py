@@ -1,1 +1,104 @@
-"""Messages, units, periods, topics and settings: what every other part agrees on."""
+"""Messages, units, periods, topics and settings: what every other part agrees on.
+
+`wattbook` itself exports the common commands and events. The other public message types are here.
+"""
+
+from wattbook.protocol.auction import (
+    AuctionBook,
+    Award,
+    BookOrder,
+    Delivery,
+    Dispatch,
+    FlexibleOrder,
+    Flow,
+    Outcome,
+    Position,
+    Premium,
+    Price,
+    Volume,
+)
+from wattbook.protocol.commands import CapabilityTest, HistoryQuery, Meter, Reading, RunAuction, StateQuery
+from wattbook.protocol.entries import (
+    Advance,
+    Configure,
+    Entry,
+    FailAuction,
+    FinishAuction,
+    Refuse,
+    Register,
+    Remove,
+    StartAuction,
+    Submit,
+)
+from wattbook.protocol.events import (
+    Answer,
+    AuctionEnded,
+    CapabilityTestCalled,
+    CapabilityTestRecorded,
+    Consequence,
+    History,
+    State,
+)
+from wattbook.protocol.public import AuctionReport, NetworkMap, PublicTrade, Status
+from wattbook.protocol.resources import (
+    Forecast,
+    GridConnection,
+    GridOffer,
+    Renewable,
+    Resource,
+    Storage,
+    Turbine,
+)
+from wattbook.protocol.settings import AuctionSettings, NetworkSettings, SettlementSettings
+
+__all__ = [
+    "Advance",
+    "Answer",
+    "AuctionBook",
+    "AuctionEnded",
+    "AuctionReport",
+    "AuctionSettings",
+    "Award",
+    "BookOrder",
+    "CapabilityTest",
+    "CapabilityTestCalled",
+    "CapabilityTestRecorded",
+    "Configure",
+    "Consequence",
+    "Delivery",
+    "Dispatch",
+    "Entry",
+    "FailAuction",
+    "FinishAuction",
+    "FlexibleOrder",
+    "Flow",
+    "Forecast",
+    "GridConnection",
+    "GridOffer",
+    "History",
+    "HistoryQuery",
+    "Meter",
+    "NetworkMap",
+    "NetworkSettings",
+    "Outcome",
+    "Position",
+    "Premium",
+    "Price",
+    "PublicTrade",
+    "Reading",
+    "Refuse",
+    "Register",
+    "Remove",
+    "Renewable",
+    "Resource",
+    "RunAuction",
+    "SettlementSettings",
+    "StartAuction",
+    "State",
+    "StateQuery",
+    "Status",
+    "Storage",
+    "Submit",
+    "Turbine",
+    "Volume",
+]
