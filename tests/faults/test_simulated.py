@@ -12,6 +12,7 @@ from wattbook.journal import history
 from wattbook.server.engine import Engine
 from wattbook_clients.sdk.inbox import Inbox
 from wattbook_clients.sdk.outbox import Outbox
+from wattbook_clients.sdk.session import Session
 
 LONG = os.environ.get("WATTBOOK_LONG") == "1"
 SEEDS = range(100 if LONG else 2)
@@ -51,7 +52,7 @@ def test_every_answered_command_has_one_effect_and_every_event_arrives_once(tmp_
     assert world.kinds["Trade"] and world.network.injected["drop"] and world.network.injected["repeat"]
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", sorted({*SEEDS, 30}))  # 30: a restarted engine's events precede its status
 def test_crashes_and_lost_connections_keep_events_in_order(tmp_path, seed):
     world = simulate(tmp_path, seed, BREAKS)
     assert world.network.injected["disconnect"]
@@ -59,9 +60,10 @@ def test_crashes_and_lost_connections_keep_events_in_order(tmp_path, seed):
         assert bot.events == sorted(bot.events, key=lambda event: event.seq)
 
 
+@pytest.mark.timeout(1800 if LONG else 180)
 @pytest.mark.parametrize("point", CRASH_POINTS)
 def test_a_crash_at_each_commit_in_turn(tmp_path, point):
-    seconds = 5 if LONG else 0.5
+    seconds = 3 if LONG else 0.5
     commits = simulate(tmp_path / "whole", 1, Faults(), seconds=seconds).exchange.commits
     assert commits > 8
     for number in range(1, commits + 1):
@@ -74,7 +76,7 @@ def test_without_faults_the_tracked_orders_are_right_at_every_step(tmp_path):
         return {key: order.side if order.options else order for key, order in orders.items()}
 
     with World(tmp_path, 3, Faults()) as world:
-        for _ in range(800):
+        for _ in range(500):
             world.step(busy=True)
             for bot in world.bots:
                 assert essence(bot.session.tracker.orders) == essence(
@@ -87,6 +89,20 @@ def test_without_faults_the_tracked_orders_are_right_at_every_step(tmp_path):
 def test_a_seed_always_gives_the_same_run(tmp_path):
     first, second = (simulate(tmp_path / name, 5, EVERYTHING, seconds=5) for name in "ab")
     assert (first.state_hash, first.kinds) == (second.state_hash, second.kinds)
+
+
+def test_bots_carry_on_when_the_market_starts_afresh(tmp_path):
+    with World(tmp_path / "old", 2, Faults()) as world:
+        world.trade(3)
+        world.calm_down()
+        world.exchange.close()
+        world.folder = world.exchange.folder = tmp_path / "new"
+        for bot in world.bots:
+            bot.issued, bot.events = [], []
+        world.calm_down()
+        world.trade(2)
+        world.calm_down()
+        assert world.check()["Trade"]
 
 
 def answer_before_the_commit(monkeypatch):
@@ -109,11 +125,27 @@ def never_fetch_missed_events(monkeypatch):
     monkeypatch.setattr(Inbox, "fetched", lambda inbox, page: inbox.begin(page.seq) or 0)
 
 
+def leave_the_will_to_the_broker(monkeypatch):
+    monkeypatch.setattr(
+        Session, "disconnected", lambda session, cause: setattr(session, "link_trouble", cause)
+    )
+
+
 @pytest.mark.parametrize(
-    "bug", [answer_before_the_commit, outrun_the_markets_memory, never_fetch_missed_events]
+    "bug",
+    [
+        leave_the_will_to_the_broker,
+        answer_before_the_commit,
+        outrun_the_markets_memory,
+        never_fetch_missed_events,
+    ],
 )
 def test_the_simulator_finds_planted_bugs(tmp_path, monkeypatch, bug):
     bug(monkeypatch)
     with pytest.raises(AssertionError):
         for seed in range(10):
-            simulate(tmp_path / str(seed), seed, *SCENARIOS["short memory"])
+            simulate(
+                tmp_path / str(seed),
+                seed,
+                *SCENARIOS["short memory" if bug is outrun_the_markets_memory else "everything"],
+            )

@@ -19,8 +19,8 @@ from wattbook.protocol.periods import Period
 from wattbook.protocol.public import AuctionReport, Depth, NetworkMap, PublicTrade, Status
 from wattbook.protocol.resources import Resource
 from wattbook_clients.sdk.board import MarketData
-from wattbook_clients.sdk.connection import ClientClosed, Connection
-from wattbook_clients.sdk.errors import CommandRejected
+from wattbook_clients.sdk.connection import Connection
+from wattbook_clients.sdk.errors import ClientClosed, CommandRejected
 from wattbook_clients.sdk.session import Session
 
 _A = TypeVar("_A", Accepted, State)

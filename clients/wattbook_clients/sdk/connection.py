@@ -11,7 +11,7 @@ from wattbook.protocol.commands import CancelAll, Command
 from wattbook.protocol.errors import WattbookError
 from wattbook.protocol.events import Answer
 from wattbook_clients.sdk.codec import log
-from wattbook_clients.sdk.errors import NoAnswer
+from wattbook_clients.sdk.errors import ClientClosed, NoAnswer
 from wattbook_clients.sdk.session import Session
 
 _FAREWELL_SECONDS = 5.0
@@ -72,9 +72,9 @@ class Connection:
         session = self._session
         try:
             if session.online:
-                if self._cancel_on_disconnect:
-                    self.submit([CancelAll(session.new_id())], lambda answers: None)
                 with suppress(TimeoutError, WattbookError):
+                    if self._cancel_on_disconnect:
+                        self.submit([CancelAll(session.new_id())], lambda answers: None)
                     async with asyncio.timeout(_FAREWELL_SECONDS):
                         await self.until(lambda: not (session.outbox.unanswered and session.online))
             if self._link is not None and not (self._cancel_on_disconnect and session.orders_may_be_open):
@@ -142,7 +142,3 @@ class Connection:
         if self._timer is not None:
             self._timer.cancel()
         self._news.set()
-
-
-class ClientClosed(WattbookError):
-    """The `async with` block has ended."""

@@ -18,3 +18,7 @@ class CommandRejected(WattbookError):
 
 class NoAnswer(WattbookError):
     """The market did not answer in time. A command that was sent may have taken effect all the same."""
+
+
+class ClientClosed(WattbookError):
+    """The client's `async with` block has ended."""

@@ -23,7 +23,17 @@ from wattbook.protocol.commands import (
     Modify,
 )
 from wattbook.protocol.errors import InputError
-from wattbook.protocol.events import Accepted, Cancelled, Event, History, Orders, Rejected, State, Trade
+from wattbook.protocol.events import (
+    Accepted,
+    Awarded,
+    Cancelled,
+    Event,
+    History,
+    Orders,
+    Rejected,
+    State,
+    Trade,
+)
 from wattbook.protocol.periods import Period
 from wattbook.protocol.topics import Topics, check_name
 from wattbook_clients.sdk.board import Board
@@ -84,7 +94,7 @@ async def send_stream(
     """
     if speed is not None and not (isfinite(speed) and speed > 0):
         raise InputError(f"the speed is {speed}, but must be above zero")
-    user = check_name(endpoint.user or "", "participant") if endpoint.password else None
+    user = check_name(endpoint.user, "participant") if endpoint.user and endpoint.password else None
     feed = _Feed(rows, Topics(market), user, speed, periods or (), timeout)
     return await mqtt.stay_connected(endpoint, feed.receive, feed.pour, on_failure=feed.lost)
 
@@ -280,7 +290,7 @@ class _Feed:
             ):
                 self._trades += 1
                 self._volumes[event.quantity] += 1
-        elif type(event) is Cancelled:
+        elif type(event) is Cancelled or (type(event) is Awarded and not event.remaining):
             self._senders.reduce(event.order, inf)
         elif isinstance(event, Accepted | Rejected | Orders | History | State):
             if self._probe is not None and event.id == self._probe:

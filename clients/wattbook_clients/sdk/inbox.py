@@ -35,6 +35,11 @@ class Inbox:
         return self._bookmark is not None
 
     @property
+    def furthest(self) -> int:
+        """The highest seq that the history is expected to reach."""
+        return max(self.checked or 0, self._newest)
+
+    @property
     def resume_seq(self) -> int:
         """Everything up to this seq has been taken."""
         safe = self._bookmark[0] if self._bookmark else self.checked or 0

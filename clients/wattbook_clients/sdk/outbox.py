@@ -30,7 +30,7 @@ class Call(Struct):
     missing: int
 
 
-class Request(Struct):
+class Request(Struct, gc=False):
     participant: str
     command: Command
     payload: bytes

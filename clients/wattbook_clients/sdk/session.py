@@ -1,16 +1,16 @@
 """A participant's whole dealing with a market, without I/O: messages and the time in, messages out."""
 
-import logging
+from collections import deque
 from collections.abc import Callable, Sequence
 from itertools import count
 from math import inf
-from typing import cast
+from typing import Any
 
 from wattbook.protocol.commands import CancelAll, Command, HistoryQuery, OrdersQuery
-from wattbook.protocol.events import Accepted, Answer, Consequence, History, Orders, Rejected, State
+from wattbook.protocol.events import Accepted, Answer, History, Orders, Rejected, State
 from wattbook.protocol.topics import Topics, check_name
 from wattbook_clients.sdk.board import Board
-from wattbook_clients.sdk.codec import decode_events, encode
+from wattbook_clients.sdk.codec import decode_events, encode, log
 from wattbook_clients.sdk.errors import NoAnswer
 from wattbook_clients.sdk.inbox import MAX_EVENTS, Inbox
 from wattbook_clients.sdk.orders import OrderTracker
@@ -22,9 +22,10 @@ CHECK_SECONDS = 5.0
 _TICK_SECONDS = 0.25
 _SILENT_SECONDS = 5.0  # a running engine repeats its status every second
 _LONGEST_ERRAND_SECONDS = 8.0
+_MOST_OWED_WILLS = 16
 _ANSWERS = frozenset({Accepted, Rejected, Orders, History, State})
 
-log = logging.getLogger("wattbook.sdk")
+Errand = CancelAll | OrdersQuery | HistoryQuery
 
 
 class Session:
@@ -59,8 +60,8 @@ class Session:
         self._excused_at = -inf
         self._reached = False
         self._will: CancelAll | None = None
-        self._owed_will: CancelAll | None = None
-        self._errand: CancelAll | OrdersQuery | HistoryQuery | None = None
+        self._owed_wills: deque[CancelAll] = deque(maxlen=_MOST_OWED_WILLS)
+        self._errand: Errand | None = None
         self._errand_due = -inf
         self._errand_wait = RESEND_SECONDS
         self._seq_when_asked = 0
@@ -98,7 +99,7 @@ class Session:
     def disconnected(self, cause: str) -> None:
         # The will may be lost or late. Sending it ourselves settles both: whichever is second is a repeat.
         if self.link_trouble is None and self._will is not None:
-            self._owed_will = self._will
+            self._owed_wills.append(self._will)
         self.link_trouble = cause
 
     def submit(
@@ -124,12 +125,13 @@ class Session:
         if topic != self._events_topic:
             self._receive_public(topic, payload, now)
             return
+        event: Any  # narrowed by its exact type, which is quicker than isinstance
         for event in decode_events(payload):
             if type(event) in _ANSWERS:
-                self._answered(cast(Answer, event), now)
+                self._answered(event, now)
             elif not self.inbox.knows(event.seq):
-                self.tracker.apply(cast(Consequence, event))
-                self.inbox.arrive(cast(Consequence, event))
+                self.tracker.apply(event)
+                self.inbox.arrive(event)
             elif event.seq > self.tracker.seq:
                 self.tracker.doubt(event.seq)
 
@@ -169,7 +171,10 @@ class Session:
         before = self.board.status
         self.board.receive(topic, payload, now)
         status = self.board.status
-        if status is before or status.state == "offline":
+        if status is before:
+            return
+        if status.state == "offline":
+            self._interrupt()  # the next run's first events may come before its status
             return
         self.outbox.set_limits(status.limits)
         self.tracker.follow(status)
@@ -205,7 +210,7 @@ class Session:
             return None
         if self._errand is None:
             self._errand = self._next_errand(now)
-            self._seq_when_asked = max(self.tracker.seq, self.inbox.checked or 0)
+            self._seq_when_asked = max(self.tracker.seq, self.tracker.doubted or 0, self.inbox.furthest)
             self._errand_wait = RESEND_SECONDS
         else:
             self._errand_wait = min(2 * self._errand_wait, _LONGEST_ERRAND_SECONDS)
@@ -213,10 +218,10 @@ class Session:
             self._errand_due = now + self._errand_wait
         return self._errand
 
-    def _next_errand(self, now: float) -> CancelAll | OrdersQuery | HistoryQuery | None:
+    def _next_errand(self, now: float) -> Errand | None:
         inbox = self.inbox
-        if self._owed_will is not None:
-            return self._owed_will
+        if self._owed_wills:
+            return self._owed_wills[0]
         if inbox.checked is not None and inbox.fetching and self._reached:
             return HistoryQuery(self.new_id(), inbox.checked)
         if inbox.checked is None or self.tracker.doubted is not None or not self._reached:
@@ -226,20 +231,20 @@ class Session:
             return HistoryQuery(self.new_id(), inbox.checked, count_only=True)
         return None
 
-    def _errand_answered(self, errand: Command, answer: Answer, now: float) -> None:
+    def _errand_answered(self, errand: Errand, answer: Answer, now: float) -> None:
         self._drop_errand()
         self._refusal = None
+        if isinstance(errand, CancelAll) and errand in self._owed_wills:
+            self._owed_wills.remove(errand)
         if isinstance(answer, Rejected):
             self._refusal = answer
             self._errand_due = now + RESEND_SECONDS
-            if errand is self._owed_will:  # the refusal is remembered, so a new id is needed
-                self._owed_will = CancelAll(self.new_id())
+            if isinstance(errand, CancelAll):  # the refusal is remembered, so a new id is needed
+                self._owed_wills.append(CancelAll(self.new_id()))
         elif isinstance(answer, Orders):
             self._take_snapshot(answer, now)
-        elif isinstance(answer, History):
-            self._take_history(cast(HistoryQuery, errand), answer, now)
-        elif errand is self._owed_will:
-            self._owed_will = None
+        elif isinstance(answer, History) and isinstance(errand, HistoryQuery):
+            self._take_history(errand, answer, now)
 
     def _take_snapshot(self, answer: Orders, now: float) -> None:
         if answer.seq < self._seq_when_asked:

@@ -5,6 +5,7 @@ import logging
 import secrets
 import socket
 import ssl
+import sys
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
 from typing import Any, NamedTuple, NoReturn, TypeVar, cast
@@ -184,6 +185,8 @@ async def connect(
     `on_message(topic, payload, retained)` is called as messages are read, so nothing queues up. A normal
     exit sends the backlog and withdraws the will. An exit by exception leaves the will to be published.
     """
+    if sys.platform == "win32" and isinstance(asyncio.get_running_loop(), asyncio.ProactorEventLoop):
+        raise BrokerError("on Windows MQTT needs the selector event loop: start with wattbook_clients.run")
     link = await _first_link(endpoint, on_message, will, keepalive, client_id or new_client_id())
     try:
         yield link

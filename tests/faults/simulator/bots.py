@@ -1,5 +1,6 @@
 """Random traders on the SDK's own logic, whose connections break and whose processes restart."""
 
+import json
 from datetime import UTC, datetime
 
 from wattbook import Cancel, CancelAll, Flexible, Leg, Limit, Modify, Option
@@ -19,6 +20,7 @@ class Bot:
         self.issued = []
         self.answers = {}
         self.events = []
+        self.wills = []  # each one's id, and how many commands had been issued when its connection broke
         self.connection = None
         self.runs = 0
         self._connect_at = 0.0
@@ -56,6 +58,8 @@ class Bot:
         self.connection = None
         self.session.disconnected("cut")
         self._connect_at = now + self.random.uniform(0.05, 2)
+        if self._will is not None:
+            self.wills.append((json.loads(self._will)["id"], len(self.issued)))
         if self._will is not None and not self.network.happens("drop"):  # late, often after the reconnect
             self.network.schedule(
                 self.name, self.random.uniform(0, 3), self.exchange.receive, self.name, self._will

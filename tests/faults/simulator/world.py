@@ -1,6 +1,7 @@
 """One seeded run: bots trade through faults, the faults stop, and everything is compared with the journal."""
 
 from collections import Counter, defaultdict
+from math import inf
 from random import Random
 
 from tests.faults.simulator.bots import Bot
@@ -14,6 +15,7 @@ from wattbook.protocol.topics import OPERATOR
 from wattbook_clients.sdk.session import CHECK_SECONDS
 
 STEP = 0.05
+CALM_STEP = 0.25
 
 
 class World:
@@ -39,7 +41,7 @@ class World:
             self.step(busy=True)
 
     def step(self, busy):
-        self.network.clock.seconds += STEP
+        self.network.clock.seconds += STEP if busy else CALM_STEP
         for bot in self.bots:
             bot.step(busy)
         self.network.deliver_due()
@@ -50,10 +52,10 @@ class World:
         """End the faults, and go on until all has been quiet for longer than a bot's routine check."""
         self.network.faults = Faults(in_order=self.network.faults.in_order)
         quiet = 0.0
-        for _ in range(round(300 / STEP)):
+        for _ in range(round(300 / CALM_STEP)):
             self.step(busy=False)
             waiting = any(bot.session.outbox.unanswered for bot in self.bots)
-            quiet = 0.0 if waiting else quiet + STEP
+            quiet = 0.0 if waiting else quiet + CALM_STEP
             if quiet > CHECK_SECONDS + 4 and self._is_idle():
                 return
         raise AssertionError("the bots never came to rest")
@@ -73,6 +75,7 @@ class World:
                     )
                 else:
                     assert not command.id.startswith(f"run{bot.runs}-"), f"{command} was never answered"
+            check_wills(bot, accepted)
             assert sorted(bot.events, key=lambda event: event.seq) == consequences[bot.name]
             assert bot.session.tracker.orders == open_orders(market, bot.name)
         return kinds
@@ -86,6 +89,16 @@ class World:
         for bot in self.bots:
             if topic in (bot.session.topics.status, bot.session.topics.events(bot.name)):
                 bot.hear(topic, payload)
+
+
+def check_wills(bot, accepted):
+    """However late a will comes, it takes effect before whatever the same run of the bot issued after it."""
+    for will, issued in bot.wills:
+        run = will.partition("-")[0] + "-"
+        later = [
+            seq for one in bot.issued[issued:] if one.id.startswith(run) for seq in accepted[bot.name, one.id]
+        ]
+        assert all(seq < min(later, default=inf) for seq in accepted[bot.name, will]), f"{will} came late"
 
 
 def open_orders(market, name):
