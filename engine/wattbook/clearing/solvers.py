@@ -12,6 +12,7 @@ from scipy import sparse
 from wattbook.clearing.program import DUST, INFINITY, Floats, Ints, Mask, Program
 from wattbook.protocol.errors import WattbookError
 
+_Highs: Any = highspy.Highs  # its type stubs are incomplete
 _Status = highspy.HighsModelStatus
 _NO_SOLUTION = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible, _Status.kObjectiveBound)
 _CUT_SHORT = (_Status.kTimeLimit, _Status.kSolutionLimit)
@@ -168,7 +169,7 @@ def _without_columns(program: Program) -> Point | None:
 
 
 def _load(program: Program, integer: Mask | None, options: dict[str, Any]) -> Any:
-    highs: Any = highspy.Highs()
+    highs = _Highs()
     for name, value in ({"output_flag": False} | options).items():
         highs.setOptionValue(name, value)
     matrix = program.matrix

@@ -42,7 +42,10 @@ class Position(Struct, frozen=True, gc=False):
 
 
 class Dispatch(Struct, frozen=True, gc=False):
-    """A resource's whole output in a period, firm part included. Charging and export are negative."""
+    """A resource's whole output in a period, firm part included. Charging and export are negative.
+
+    A live auction also records load that it left unserved, under a name that starts with "(unserved)".
+    """
 
     name: str
     period: Period
@@ -64,7 +67,9 @@ class AuctionBook(Struct, frozen=True, kw_only=True):
     positions: tuple[Position, ...] = ()
     """Firm results of orders. Empty without a network."""
     schedules: tuple[Dispatch, ...] = ()
-    """Firm results of resources, withdrawn ones included: the latest dispatch for each name and period."""
+    """Firm results of resources, withdrawn ones included: the latest dispatch for each name, in every open
+    period from the auction's first on, also those that it does not cover.
+    """
     earlier: tuple[Dispatch, ...] = ()
     """Each resource's last dispatch before the first period: whether it is on, and its charge."""
     served: tuple[Period, ...] = ()
@@ -146,4 +151,4 @@ class Outcome(Struct, frozen=True, kw_only=True):
     congestion_rent: float = 0.0
     """What buyers pay beyond what sellers receive, the surplus on losses included."""
     make_whole: dict[str, float] = {}
-    """By participant: what its resources' costs exceed their revenue by."""
+    """By participant: what the costs of its switchable turbines exceed their revenue by."""

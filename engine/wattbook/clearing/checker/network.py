@@ -1,7 +1,7 @@
 """Balance, loads, flows and voltages, from a nodal power flow of the published quantities."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -35,9 +35,7 @@ class _Injections:
         self.unexplained = self.due + self.table(loads) / per_mw - unserved
         """Negative at the reference bus for losses that nobody could supply."""
 
-    def table(
-        self, rows: list[tuple[Period, str | None, float]] | list[tuple[Period | None, str | None, float]]
-    ) -> Floats:
+    def table(self, rows: Sequence[tuple[Period | None, str | None, float]]) -> Floats:
         """A row without a period counts in every one."""
         sums = np.zeros((len(self.period) + 1, len(self.bus)))
         rows_in = [row for row in rows if row[0] is None or row[0] in self.period]
@@ -101,7 +99,7 @@ def _ac_faults(
     outside = (voltages < circuit.v_min - 1e-5) | (voltages > circuit.v_max + 1e-5)
     wrong = ~(abs(voltages - state.voltage) <= 1e-5) & working | (outside & ~flagged)
     for t, bus in np.argwhere(wrong):
-        yield f"the voltage at bus {view.buses[bus]} in period {view.periods[t]} is wrong, or outside its limits"
+        yield f"the voltage at bus {view.buses[bus]} in period {view.periods[t]} is wrong or past its limit"
     errors = np.where(working & circuit.single, abs(flows - state.flows), 0)
     # Fixed reactive load adds losses that nothing can shed, so a firm overload may grow by that much.
     unavoidable = circuit.ac_state(power.firm, -power.mvar).flows

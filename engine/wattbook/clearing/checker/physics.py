@@ -61,7 +61,7 @@ class Circuit:
                 break
         current = admittance[:, None] * (self._incidence @ voltage)
         sent, received = ((voltage[end] * current.conj()).real.T * self._base for end in self._ends)
-        size = abs(voltage).T
+        size = abs(voltage).T.astype(float)
         working = (
             settled & (size.min(axis=1) >= _WORKING_VOLTAGE) & (size.max(axis=1) <= 1 / _WORKING_VOLTAGE)
         )

@@ -47,7 +47,7 @@ class Topology:
         if self.radial or not flows.any():
             return flows
         drops = self.loops @ sparse.diags_array(self.reactance)
-        circulating = splu(sparse.csc_array(drops @ self.loops.T)).solve(-(drops @ flows.T))
+        circulating = splu(sparse.csc_array(drops @ self.loops.T)).solve(-np.asarray(drops @ flows.T))
         balanced: Floats = flows + (self.loops.T @ circulating).T
         return balanced
 

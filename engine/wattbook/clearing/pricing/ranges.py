@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from wattbook.clearing.program import Floats, Ints, Mask, Program
+from wattbook.clearing.program import Floats, Ints, Mask, Program, sparse_matrix
 from wattbook.clearing.solvers import Simplex
 
 MAX_ROUNDS = 200
@@ -62,5 +62,6 @@ def coordinate_ranges(program: Program, wanted: Mask, directions: Floats) -> tup
 
 
 def _independent_parts(program: Program) -> Ints:
-    links = sparse.block_array([[None, program.matrix.T], [program.matrix, None]])
-    return connected_components(links, directed=False)[1][: len(program.lower)].astype(np.intp)
+    entries, (height, width) = program.matrix.tocoo(), program.matrix.shape
+    links = sparse_matrix(entries.col, width + entries.row, 1.0, (width + height, width + height))
+    return connected_components(links, directed=False)[1][:width].astype(np.intp)

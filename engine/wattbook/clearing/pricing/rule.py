@@ -28,7 +28,7 @@ def choose_prices(model: Model, solution: Solution) -> Prices:
     buses = totals(model.row_of_node, np.ones(model.frame.size), len(start))
     moves = _moves(model, solution, start)
     directions = free_directions(moves)
-    free = directions.any(axis=1)
+    free: Mask = abs(directions).sum(axis=1) > 0
     priced = buses[free] > 0
     if not priced.any():
         return Prices(start, np.zeros(len(start), bool))
@@ -42,7 +42,7 @@ def choose_prices(model: Model, solution: Solution) -> Prices:
     limited = _boxed(moves, priced, low - start[free], high - start[free])
     duals = start.copy()
     duals[free] += _nearest(limited, (targets - start)[free], buses[free])
-    return Prices(duals, is_open.all(axis=0))
+    return Prices(duals, is_open[0] & is_open[1])
 
 
 def _moves(model: Model, solution: Solution, start: Floats) -> Program:
@@ -81,11 +81,11 @@ def _targets(model: Model, solution: Solution, ends: Floats, is_open: Mask) -> F
     targets: Floats = np.where(is_open[0], ends[1], np.where(is_open[1], ends[0], ends.mean(axis=0)))
     period = np.zeros(len(targets), np.intp)
     period[model.row_of_node] = np.arange(model.frame.size) // len(model.frame.buses)
-    unbounded = is_open.all(axis=0)
+    unbounded = is_open[0] & is_open[1]
     if unbounded.any():
         targets[unbounded] = _quoted_nearby(model, solution, targets, ~unbounded, period)[unbounded]
     for columns, side, limit in zip(model.shedding, (1, 0), (INFINITY, -INFINITY), strict=False):
-        shed = abs(model.injections[:, columns] @ solution.x[columns]).reshape(model.frame.shape)
+        shed = np.abs(model.injections[:, columns] @ solution.x[columns]).reshape(model.frame.shape)
         targets[(shed > DUST).any(axis=1)[period] & is_open[side]] = limit
     return targets
 

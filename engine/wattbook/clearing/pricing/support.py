@@ -38,7 +38,7 @@ def supporting_set(model: Model, solution: Solution) -> Program:
     can_rise, can_fall = x < program.upper - DUST, x > program.lower + DUST
     can_rise[model.breaches] = can_fall[model.breaches] = False
     marginal = program.cost + 2 * program.quadratic * x
-    earned = program.matrix.T @ solution.duals
+    earned = np.asarray(program.matrix.T @ solution.duals)
     # Measuring from the solver's own duals keeps its noise from emptying the set.
     between = can_rise & can_fall
     most = np.where(between, earned, np.where(can_rise, np.maximum(marginal, earned), INFINITY))

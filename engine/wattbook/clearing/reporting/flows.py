@@ -56,4 +56,4 @@ def losses_mwh(allocation: Allocation) -> float:
 def collapse_notes(allocation: Allocation) -> Iterator[str]:
     feeder, periods = allocation.model.feeder, allocation.model.frame.periods
     for t in np.flatnonzero(feeder.firm.collapsed) if feeder else ():
-        yield f"period {periods[t]}: firm positions are more than the feeder can carry, so losses are left out"
+        yield f"period {periods[t]}: firm positions exceed what the feeder can carry, so losses are left out"

@@ -42,7 +42,7 @@ class Schedule:
                 yield Delivery("resource", name, account, period, self._bus, quantity, price)
 
     def account(self) -> ResourceAccount:
-        """Only a unit that the auction may switch is made whole: other losses follow from its owner's terms."""
+        """Only a unit that the auction may switch is made whole: other losses are the owner's choice."""
         unit, program = self._unit, self._program
         columns = unit.output if unit.intake is None else np.concatenate([unit.output, unit.intake])
         x = self._x[columns]
@@ -68,7 +68,7 @@ class Schedule:
                 return f"resource {unit.resource.name!r}: {cause}"
         if self._on is not None and not self._stoppable and not self._on.all():
             first = frame.periods[int(np.argmin(self._on))]
-            cause = f"nothing can take its minimum output in {np.sum(~self._on)} period(s), the first being {first}"
+            cause = f"nothing takes its minimum output in {np.sum(~self._on)} period(s), first in {first}"
             return f"resource {unit.resource.name!r}: {cause}"
         return None
 

@@ -113,8 +113,8 @@ def prices(allocation: Allocation, traded: set[Period]) -> list[Price]:
             part * (abs(part) > 1e-6 / frame.units_per_mwh) for part in (congestion, voltage)
         )
     parts = np.stack([total, energy, congestion, total - energy - congestion - voltage, voltage], axis=1)
-    empty = allocation.unbounded.reshape(frame.shape).all(axis=1)
-    unpriced = {period for period, open_ in zip(frame.periods, empty, strict=True) if open_} - traded
+    empty = np.flatnonzero(allocation.unbounded.reshape(frame.shape).all(axis=1))
+    unpriced = {frame.periods[t] for t in empty} - traded
     return [
         Price(period, bus, None) if period in unpriced else Price(period, bus, *values)
         for (period, bus), values in zip(places, allocation.rounded_prices(parts).tolist(), strict=True)

@@ -31,7 +31,7 @@ class Master:
         self.modes = np.zeros(len(model.intakes), bool)
         """The storage periods whose direction is a binary choice."""
         self._add_one_option_each()
-        self._curved = np.flatnonzero(program.quadratic * (program.upper - program.lower))
+        self._curved = np.flatnonzero((program.quadratic > 0) & (program.lower < program.upper))
         self._curves = self._builder.columns(np.zeros(len(self._curved)), INFINITY, 1.0)
         lowest = program.lower.copy()
         for switch in model.switches:

@@ -72,7 +72,7 @@ class PriceBounds:
                 trial[batch] = selected[batch]
                 if len(batch) > 1:
                     batches += [batch[len(batch) // 2 :], batch[: len(batch) // 2]]
-        return candidates[trial[candidates] == selected[candidates]]
+        return np.asarray(candidates[trial[candidates] == selected[candidates]])
 
     def _fails(self, test: int, selected: Mask, sign: float) -> bool:
         model = self._model
@@ -127,4 +127,4 @@ class PriceBounds:
         point = self._simplex.solve()
         if point is None:
             raise SolverError("HiGHS", "no solution to a program that has one")
-        return sign * np.minimum(sign * point.duals, sign * self._best[sign])
+        return np.asarray(sign * np.minimum(sign * point.duals, sign * self._best[sign]))

@@ -20,7 +20,7 @@ from wattbook.clearing.search.preferences import merit, preferences
 from wattbook.clearing.solvers import Simplex, solve_mixed
 
 _FRUITLESS_ROUNDS = 20
-"""Valid proposals in a row that improve nothing, after which ties or a feeder's search are left as they are."""
+"""After this many proposals that improve nothing, a tie or a search with losses is left as it is."""
 
 
 @dataclass(frozen=True)
