@@ -50,7 +50,7 @@ NoTls = Annotated[bool, typer.Option("--no-tls", help="Allow readable passwords 
 
 
 def broker_config(
-    kind: Annotated[Kind, typer.Argument(metavar="mosquitto|nats")],
+    kind: Annotated[Kind, typer.Argument(metavar="BROKER", help="The broker to configure.")],
     data: DataFolders,
     market_name: MarketNames = None,
     out: Out = None,
@@ -117,6 +117,8 @@ def _markets(folders: list[Path], names: list[str]) -> "list[HostedMarket]":
 
 
 def _report(setup: "BrokerSetup", markets: "list[HostedMarket]", json: bool) -> None:
+    from wattbook.server.broker import Participants
+
     if json:
         files, names = list(map(str, setup.files)), [market.name for market in markets]
         print_json({"url": setup.url, "markets": names, "files": files, "commands": setup.commands})
@@ -125,4 +127,6 @@ def _report(setup: "BrokerSetup", markets: "list[HostedMarket]", json: bool) -> 
     print("Start the broker, or send a running one SIGHUP:", *map(shlex.join, setup.commands), sep="\n  ")
     for market in markets:
         serve = shlex.join(["--data", str(market.data_folder), "--broker", setup.url])
-        print(f"Run the market {market.name!r}:\n  wattbook serve [MARKET.toml] {serve}")
+        count = len(Participants(market.data_folder).listing().participants)
+        print(f"Run the market {market.name!r} (participants: {count}):")
+        print(f"  wattbook serve [MARKET.toml] {serve}")

@@ -119,6 +119,13 @@ def test_qos_0_and_qos_1_bots_trade(site):
     assert json.loads(bob.next_on(TOPICS.trades).payload)[0]["price"] == 11
 
 
+def test_qos_2_ends_the_connection(site):
+    alice = site.bot("alice")
+    alice.publish(TOPICS.commands("alice"), site.order(), qos=2)
+    alice.until_disconnected()
+    assert site.bot("alice").open_orders() == []
+
+
 def test_only_the_right_password_gets_in(site):
     site.connect("alice")
     for user, password in [(None, None), ("eve", "x"), ("alice", site.passwords["mallory"])]:

@@ -2,6 +2,7 @@
 
 import getpass
 import os
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -77,7 +78,7 @@ def _path(path: Path) -> str:
 
 
 def _account() -> str:
-    if os.name != "posix":
+    if sys.platform == "win32":
         return getpass.getuser()
     import pwd
 
