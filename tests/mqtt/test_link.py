@@ -152,10 +152,17 @@ async def test_a_stalled_broker_ends_the_connection_before_memory_runs_out(own_b
             await link.drain()
 
 
-async def test_pings_keep_a_quiet_connection_and_notice_a_dead_one(own_broker):
+async def test_the_answer_to_a_ping_reaches_paho(broker):
+    async with mqtt.connect(alice(broker), ignore) as link:
+        paho = link._session._client
+        paho._send_pingreq()
+        assert paho._ping_t
+        await link.subscribe("open/x")
+        assert not paho._ping_t
+
+
+async def test_pings_notice_a_dead_broker(own_broker):
     async with mqtt.connect(alice(own_broker), ignore, keepalive=1) as link:
-        await asyncio.sleep(2.2)
-        assert link.connected
         own_broker.process.send_signal(signal.SIGSTOP)
         with pytest.raises(mqtt.ConnectionLost, match="stopped answering"):
             await link.lost()

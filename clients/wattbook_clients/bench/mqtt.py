@@ -10,11 +10,11 @@ from functools import partial
 from statistics import median
 from typing import Any, NamedTuple
 
-from wattbook import Cancel, Command, Limit, Rejected, WattbookError, mqtt
+from wattbook import Command, Rejected, WattbookError, mqtt
 from wattbook_clients.bench.echo import Kind, echo
 from wattbook_clients.bench.load import offer, percentiles, saturate
 from wattbook_clients.bench.venue import Venue, venue
-from wattbook_clients.bench.workloads import TICKS_PER_UNIT, Step, workload
+from wattbook_clients.bench.workloads import Step, as_commands, workload
 from wattbook_clients.sdk.client import Client
 from wattbook_clients.sdk.codec import encode
 
@@ -38,7 +38,7 @@ class Shape(NamedTuple):
     quick_commands: int
 
 
-SHAPES = {"single": Shape(1, 64, 30_000, 1_000), "arrays_of_100": Shape(100, 4, 300_000, 10_000)}
+SHAPES = {"single": Shape(1, 64, 20_000, 500), "arrays_of_100": Shape(100, 4, 300_000, 10_000)}
 
 
 def run(quick: bool) -> dict[str, object]:
@@ -47,24 +47,6 @@ def run(quick: bool) -> dict[str, object]:
     )
     with venue(SETTINGS) as market:
         return mqtt.run(_measure(market, steps, quick))
-
-
-def orders(steps: Sequence[Step], client: Client, period: str) -> list[Command]:
-    """The steps as commands with ids that the market has not seen."""
-    prefix = f"{client.new_id()}-"
-    return [
-        Cancel(f"{prefix}{step.number}", f"{prefix}{step.order}")
-        if step.kind == "cancel"
-        else Limit(
-            f"{prefix}{step.number}",
-            "buy" if step.is_buy else "sell",
-            period,
-            step.ticks / TICKS_PER_UNIT,
-            float(step.quantity),
-            step.kind,
-        )
-        for step in steps
-    ]
 
 
 async def _measure(market: Venue, steps: Sequence[Step], quick: bool) -> dict[str, object]:
@@ -89,7 +71,7 @@ async def _measure(market: Venue, steps: Sequence[Step], quick: bool) -> dict[st
 
 async def _round(market: Venue, steps: Sequence[Step], shape: Shape) -> tuple[float, float, float]:
     async with Client("bench", broker=market.url, batch=shape.array, cancel_on_disconnect=True) as client:
-        commands = orders(steps, client, client.periods[-1])
+        commands = as_commands(steps, f"{client.new_id()}-", client.periods[-1])
         arrays = [commands[start : start + shape.array] for start in range(0, len(commands), shape.array)]
         ours = await saturate(partial(_trade, client), arrays, shape.window)
     payloads = [encode(array) for array in arrays]
@@ -110,7 +92,7 @@ async def _trade(client: Client, commands: Sequence[Command]) -> None:
 
 async def _latency(market: Venue, steps: Sequence[Step]) -> dict[str, Any]:
     async with Client("bench", broker=market.url, batch=1, cancel_on_disconnect=True) as client:
-        commands = orders(steps, client, client.periods[-1])
+        commands = as_commands(steps, f"{client.new_id()}-", client.periods[-1])
         ours = await offer(client.send, commands, OFFERED_PER_SECOND)
     async with echo("aiomqtt", market.port) as asker:
         payloads = [encode([command]) for command in commands]

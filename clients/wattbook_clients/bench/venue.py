@@ -24,8 +24,8 @@ class Venue(NamedTuple):
 
 
 @contextmanager
-def venue(settings: str, participants: Sequence[str] = ()) -> Iterator[Venue]:
-    """`settings` is the text of a market.toml. Without participants the market is open."""
+def venue(settings: str, participants: Sequence[str] = (), flags: Sequence[str] = ()) -> Iterator[Venue]:
+    """`settings` is a market.toml's text and `flags` go to serve. Without participants the market is open."""
     with TemporaryDirectory(prefix="wattbook-bench-") as name, socket.socket() as probe:
         folder = Path(name)
         probe.bind(("127.0.0.1", 0))
@@ -41,6 +41,7 @@ def venue(settings: str, participants: Sequence[str] = ()) -> Iterator[Venue]:
             str(port),
             *([] if participants else ["--open"]),
         ]
+        command += flags
         with (folder / "log").open("wb") as log, child(command, stdout=log, stderr=log) as process:
             deadline = time.monotonic() + _START_SECONDS
             while not _is_listening(port):
