@@ -15,6 +15,7 @@ from wattbook_clients.cli.common import (
     Password,
     print_json,
     print_table,
+    printable,
     progress,
 )
 from wattbook_clients.cli.table_options import reads_tables
@@ -106,4 +107,4 @@ def _print_figures(
     if summary.reasons:
         print_table("Rejected commands", ("reason", "commands"), summary.reasons.items())
     for note in summary.notes:
-        print("".join(filter(str.isprintable, note)))
+        print(printable(note))

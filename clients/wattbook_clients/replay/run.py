@@ -104,7 +104,7 @@ def _replay_folder(
     from wattbook.journal import read_entries
 
     market, tally = Market(live=True), Tally()
-    entries = iter(read_entries(folder))
+    entries = read_entries(folder, progress)
     while batch := list(islice(entries, _ENTRIES_AT_ONCE)):
         played = [(market.run(entry), market.time) for entry in batch]
         answers = [events for events, _ in played]

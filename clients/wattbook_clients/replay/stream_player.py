@@ -1,9 +1,10 @@
 """Put a stream's rows to a market."""
 
 from operator import attrgetter
+from pathlib import Path
 from typing import TYPE_CHECKING
 
-from wattbook import Accepted, Event, InputError, Market, Rejected, WattbookError
+from wattbook import Accepted, Event, Market, Rejected, WattbookError
 from wattbook.formats.streams import Stream
 from wattbook.formats.streams.rows import ROW_TYPES, BadRow, Row, seconds
 from wattbook.formats.text import FilePath
@@ -22,9 +23,10 @@ class StreamPlayer:
         self.market = Market(stream.settings)
         self._network: Case | None = None
         if stream.settings.network.case is not None and market_file is not None:
-            from wattbook.formats.cases import read_network_case
+            from wattbook.formats.cases import locate_case, read_case
 
-            self._network = case = read_network_case(market_file, stream.settings, stream.options)
+            source = locate_case(stream.settings.network.case, Path(market_file).parent)
+            self._network = case = read_case(source, stream.settings, stream.options)
             buses = tuple(bus.name for bus in case.network.buses) if case.network else ()
             self.market.run(
                 Configure(stream.settings, buses, tuple(unit.name for unit in case.book.resources))
@@ -60,11 +62,10 @@ class StreamPlayer:
     def _auction(self, command: RunAuction) -> list[Event]:
         from wattbook.clearing import clear, live_case
 
-        market, rules = self.market, self.market.settings.auction
+        market = self.market
         market.run(StartAuction(command.periods))
         try:
-            case = live_case(market.settings, market.auction_book(), self._network)
-            outcome = clear(case, gap=rules.gap, time_limit=rules.time_limit_seconds).outcome
+            result = clear(live_case(market.settings, market.auction_book(), self._network))
         except WattbookError as error:
-            return market.run(FailAuction(error.cause if isinstance(error, InputError) else str(error)))
-        return market.run(FinishAuction(outcome))
+            return market.run(FailAuction(str(error)))
+        return market.run(FinishAuction(result.outcome))

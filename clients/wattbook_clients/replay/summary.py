@@ -7,10 +7,11 @@ from math import fsum
 
 from msgspec import Struct
 
-from wattbook import Awarded, Event, Market, Rejected, Trade
+from wattbook import Accepted, Awarded, Cancelled, Event, Market, Rejected, Trade
 from wattbook.protocol.events import AuctionEnded
 
 EXAMPLES_PER_REASON = 3
+_ROUTINE = frozenset({Accepted, Cancelled})
 
 
 class Rejection(Struct, frozen=True):
@@ -54,30 +55,25 @@ class Tally:
 
     def add(self, answers: list[list[Event]], lines: Sequence[int] | None = None) -> None:
         """Count a batch: the events of each row, with the rows' lines."""
-        traded: list[float] = []
-        awarded: list[float] = []
-        for events in answers:
-            for event in events:
-                if type(event) is Trade:
-                    traded.append(event.quantity)
-                elif type(event) is Rejected:
-                    self._reasons[event.reason] += 1
-                    if self._reasons[event.reason] <= EXAMPLES_PER_REASON:
-                        line = lines[_position(events, answers)] if lines else None
-                        self._rejections.append(Rejection(line, event.id, event.reason, event.detail))
-                elif type(event) in _OF_AUCTIONS:
-                    self._add_auction_event(event, awarded)
+        notable = [event for events in answers for event in events if type(event) not in _ROUTINE]
+        traded = [event.quantity for event in notable if type(event) is Trade]
         self._trades += len(traded)
         self._volume += _exact_sum(traded)
-        self._awarded += _exact_sum(awarded)
-
-    def _add_auction_event(self, event: Event, awarded: list[float]) -> None:
-        if isinstance(event, Awarded) and event.side == "sell":
-            awarded.append(event.quantity)
-        elif isinstance(event, AuctionEnded):
-            self._auctions += event.status != "failed"
-            if event.status == "failed" and len(self.notes) < EXAMPLES_PER_REASON:
-                self.notes.append(f"Auction {event.auction} failed: {event.detail}")
+        if len(traded) == len(notable):
+            return
+        self._awarded += _exact_sum(
+            event.quantity for event in notable if type(event) is Awarded and event.side == "sell"
+        )
+        for event in notable:
+            if type(event) is Rejected:
+                self._reasons[event.reason] += 1
+                if self._reasons[event.reason] <= EXAMPLES_PER_REASON:
+                    line = lines[_position(event, answers)] if lines else None
+                    self._rejections.append(Rejection(line, event.id, event.reason, event.detail))
+            elif type(event) is AuctionEnded:
+                self._auctions += event.status != "failed"
+                if event.status == "failed" and len(self.notes) < EXAMPLES_PER_REASON:
+                    self.notes.append(f"Auction {event.auction} failed: {event.detail}")
 
     def summary(self, format: str, market: Market, skipped: Counter[str], figures: Counter[str]) -> Summary:
         notes = list(self.notes)
@@ -104,11 +100,8 @@ class Tally:
         )
 
 
-_OF_AUCTIONS = frozenset({Awarded, AuctionEnded})
-
-
-def _position(events: list[Event], answers: list[list[Event]]) -> int:
-    return next(index for index, other in enumerate(answers) if other is events)
+def _position(event: Event, answers: list[list[Event]]) -> int:
+    return next(index for index, events in enumerate(answers) if any(other is event for other in events))
 
 
 def _exact_sum(quantities: Iterable[float]) -> Decimal:

@@ -12,6 +12,12 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _WESTERN_SIGNS = frozenset("€£¥§©®°±²³µ·«»¿¡×½…™\xa0\u2013\u2014\u2018\u2019\u201c\u201d\u201e")  # noqa: RUF001
+# Over half of common Chinese has the bytes of Korean syllables. These are frequent in the names of plants,
+# places and people, while their Korean twins are rare.
+_EVERYDAY_CHINESE = frozenset(
+    "电厂光伏储能风机号区方买卖购发负荷火热气核池充变集节点母户民工楼城东南北华国海江河京大二甲丙丁报量段"
+    "聚灵活可调部分柴煤场村李陈黄"
+)
 _FOREIGN_RUN = r"([A-Za-z]?)([^\x00-\x7f]+)(?=([A-Za-z]?))"
 
 
@@ -79,5 +85,7 @@ def _reads_as_cyrillic(sample: bytes) -> bool:
 
 
 def _reads_as_korean(sample: bytes) -> bool:
-    runs = _foreign_runs(sample, "cp949")
-    return bool(runs) and all(re.fullmatch("[\uac00-\ud7a3]+", run) for _, run, _ in runs)
+    hangul = "".join(run for _, run, _ in _foreign_runs(sample, "cp949"))
+    chinese = set("".join(run for _, run, _ in _foreign_runs(sample, "gb18030")))
+    everyday = len(chinese & _EVERYDAY_CHINESE) >= len(chinese) / 2
+    return re.fullmatch("[\uac00-\ud7a3]+", hangul) is not None and not everyday

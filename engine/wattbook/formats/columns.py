@@ -1,5 +1,6 @@
 """Turn a table's columns of text into values. Whole columns go at once, which keeps clean files fast."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
 from enum import Enum, auto
@@ -25,6 +26,7 @@ WrittenPeriod = NewType("WrittenPeriod", str)
 """The type of a period column whose times keep their offset. Whole numbers still come as `int`."""
 
 MAX_WHOLE = 10**15
+_PLAIN_WHOLE = re.compile(r"-?\d{1,15}")
 _USUAL_YEARS = frozenset(range(1970, 2200))
 
 
@@ -103,10 +105,12 @@ class Converter:
         options: TableOptions,
         survey: Callable[[Sequence[Kind]], Iterator[list[str]]],
         point_by_default: bool,
+        from_workbook: bool,
     ) -> None:
         self._options = options
         self._survey = survey
         self._point_by_default = point_by_default
+        self._from_workbook = from_workbook
         self._mark = cache(self._find_mark)
         self._date_order = cache(self._find_date_order)
 
@@ -128,9 +132,11 @@ class Converter:
     def _plain(self, column: Column, cells: Sequence[str]) -> Sequence[Any] | None:
         """The values of a column that needs no tidying."""
         if column.kind is Kind.TEXT:
-            return _plain_texts(column, cells)
+            return _plain_texts(column, cells, self._from_workbook)
         if column.kind in _NUMBERS:
             return self._plain_numbers(column, cells)
+        if column.kind is Kind.WHOLE:
+            return list(map(int, cells)) if all(map(_PLAIN_WHOLE.fullmatch, cells)) else None
         if column.kind is Kind.TIME_OR_SECONDS:
             return _plain_times(cells) or (None if ":" in cells[0] else self._plain_numbers(column, cells))
         return _plain_times(cells) if column.kind is Kind.TIME else None
@@ -208,12 +214,12 @@ class Converter:
         return self._options.date_order or next(filter(None, orders), None)
 
 
-def _plain_texts(column: Column, cells: Sequence[str]) -> Sequence[Any] | None:
+def _plain_texts(column: Column, cells: Sequence[str], from_workbook: bool) -> Sequence[Any] | None:
     joined = "".join(cells)
     if not (joined.isascii() and joined.isprintable()) or " " in joined or "'" in joined:
         return None
-    texts = list(map(str, cells))
-    if "" not in cells:
+    texts = list(map(str, cells)) if from_workbook else cells  # its numbers are of a subclass
+    if column.default == "" or "" not in cells:
         return texts
     return None if column.required else [text or column.default for text in texts]
 

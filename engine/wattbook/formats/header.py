@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from wattbook.formats.numerals import is_mostly_numbers
 from wattbook.formats.sheets import View
 from wattbook.formats.text import FilePath
 from wattbook.formats.words import key, nearest, quoted
@@ -49,11 +50,11 @@ def check_header(header: Header, required: Sequence[str], optional: Sequence[str
 
 
 def no_header(views: Sequence[View], names: Sequence[str]) -> Header | None:
-    """The layout of a table whose columns are known by their order: it starts at its first full row."""
+    """The layout of a table whose columns are known by their order: it starts at its first row of numbers."""
     starts = [
         Header(view.name, line, cells, {name: i for i, name in enumerate(names)})
         for view in views
         for line, cells in enumerate(view.top)
-        if len(cells) >= len(names) and cells[0].strip()[:1].isdigit()
+        if len(cells) >= len(names) and is_mostly_numbers(cells[: len(names)])
     ]
     return min(starts, key=lambda start: start.line, default=None)

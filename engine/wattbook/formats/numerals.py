@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 
 from wattbook.formats.words import quoted
 
@@ -52,6 +53,12 @@ def parse_number(cell: str, mark: str | None) -> float:
             "say which with --decimal point or --decimal comma"
         )
     return point
+
+
+def is_mostly_numbers(cells: Sequence[str]) -> bool:
+    """Tells a row of data, even with a damaged cell, from a title or a header."""
+    numbers = sum(any(_read(_tidy(cell), mark) is not None for mark in _NAMES) for cell in cells)
+    return numbers > len(cells) / 2
 
 
 def _tidy(cell: str) -> str:

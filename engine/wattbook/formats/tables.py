@@ -33,7 +33,7 @@ class Table(Generic[Row]):
         point_by_default = not file.is_workbook and self._header.view == ","
         if len(self._header.cells) == 1 and not file.is_workbook:
             self._header = self._header._replace(view="\t")  # a comma in a lone column is a decimal one
-        self._converter = Converter(options, self._survey, point_by_default)
+        self._converter = Converter(options, self._survey, point_by_default, file.is_workbook)
 
     def __iter__(self) -> Iterator[tuple[int, Row]]:
         return chain.from_iterable(zip(lines, rows, strict=True) for lines, rows in self.chunks())

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from wattbook.clearing.case import Case
 from wattbook.formats.cases.folder import case_tables, read_folder, read_tables
-from wattbook.formats.cases.from_pandapower import read_pandapower
 from wattbook.formats.cases.matpower import read_matpower
+from wattbook.formats.cases.pandapower_net import read_pandapower
 from wattbook.formats.options import DEFAULT_OPTIONS, TableOptions
 from wattbook.formats.text import FilePath
 from wattbook.protocol.errors import InputError
@@ -42,11 +42,8 @@ def read_case(
     return read_tables({"book": path}, settings or Settings(), options)
 
 
-def read_network_case(
-    market_file: FilePath, settings: Settings, options: TableOptions = DEFAULT_OPTIONS
-) -> Case:
-    """The case that a market file names under [network]: a path relative to that file, or a bundled name."""
-    name = settings.network.case or ""
-    beside = Path(market_file).parent / name
-    bundled = None if beside.exists() else bundled_cases().get(name)
-    return read_case(bundled or beside, settings, options)
+def locate_case(name: str, folder: Path) -> str:
+    """What a settings file in this folder means by a case: an absolute path, or else a bundled name."""
+    return (
+        name if not (folder / name).exists() and name in bundled_cases() else str((folder / name).resolve())
+    )

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from functools import lru_cache
+from math import isfinite
 from typing import Any, get_args
 
 from msgspec import Struct, to_builtins
@@ -30,9 +31,8 @@ MAX_WAITING_ROWS = 100_000
 _COMMANDS = {
     command.__struct_config__.tag: command for command, row in ROW_TYPES.items() if row is not BadRow
 }
-_WORDS = {
-    key(word): word for word in (*_COMMANDS, *get_args(Side), *get_args(TimeInForce), *get_args(Priority))
-}
+_SIDES, _TIMES_IN_FORCE = get_args(Side), get_args(TimeInForce)
+_WORDS = {key(word): word for word in (*_COMMANDS, *_SIDES, *_TIMES_IN_FORCE, *get_args(Priority))}
 
 
 class Cells(Struct, gc=False):
@@ -80,27 +80,31 @@ class CsvOrders(Stream):
 
 
 def _row(cells: Cells) -> Row:
+    """Limit orders and cancellations that are plainly valid skip the protocol's slower check."""
     kind = _word(cells.type)
-    if kind == "limit":
-        side, tif = _word(cells.side), _word(cells.tif)
-        period, price, quantity = cells.period, cells.price, cells.quantity
-        # A NaN or infinity fails the subtraction's test, and is named by the slow path.
-        if side in ("buy", "sell") and tif in ("gtc", "ioc", "fok", "auction") and period is not None:  # noqa: SIM102
-            if price is not None and quantity is not None and price - price == quantity - quantity == 0:
-                return LimitRow(
-                    cells.id,
-                    side,
-                    period,
-                    price,
-                    quantity,
-                    tif,
-                    cells.expires,
-                    cells.bus,
-                    cells.participant,
-                    cells.time,
-                )
-    elif kind == "cancel" and cells.order:
+    if kind == "cancel" and cells.order:
         return CancelRow(cells.id, cells.order, cells.participant, cells.time)
+    side, tif = _word(cells.side), _word(cells.tif)
+    period, price, quantity = cells.period, cells.price, cells.quantity
+    if (
+        kind == "limit"
+        and side in _SIDES
+        and tif in _TIMES_IN_FORCE
+        and not (period is None or price is None or quantity is None)
+        and isfinite(price + quantity)
+    ):
+        return LimitRow(
+            cells.id,
+            side,
+            period,
+            price,
+            quantity,
+            tif,
+            cells.expires,
+            cells.bus,
+            cells.participant,
+            cells.time,
+        )
     return _checked(cells, _document(cells, kind))
 
 

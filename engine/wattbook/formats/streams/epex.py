@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from datetime import datetime
+from datetime import UTC, datetime
 from math import inf
 
 from msgspec import Struct, field
@@ -36,6 +36,16 @@ class Record(Struct, kw_only=True, gc=False):
     validity: datetime | float | None = field(name="ValidityTime", default=None)  # pandas writes none as 0.0
     price: float = field(name="Price")
     megawatts: float = field(name="Quantity")
+
+    def __post_init__(self) -> None:
+        # pandas writes a column of whole numbers as floats once it has a gap.
+        self.order_id, self.parent_id = self.order_id.removesuffix(".0"), self.parent_id.removesuffix(".0")
+
+    @property
+    def expires(self) -> datetime:
+        """At the start of delivery, if not before."""
+        until = self.validity if isinstance(self.validity, datetime) else self.start
+        return min(self.start, until).astimezone(UTC)
 
     @property
     def minutes(self) -> float:
@@ -135,14 +145,12 @@ class _Orders:
     def _placed(self, line: int, record: Record, action: str) -> list[Row]:
         order_id, time, minutes = record.order_id, record.time, int(record.minutes)
         quantity = round(record.megawatts * minutes / 60, 9)
-        expires = (
-            min(record.start, record.validity) if isinstance(record.validity, datetime) else record.start
-        )
+        expires = record.expires
         earlier = self._open.get(order_id)
         if earlier and action == "C" and earlier.expires == expires:
             return [ModifyRow(f"line{line}", earlier.id, record.price, quantity, time=time)]
         # A new iceberg slice, or an order under a new id, takes the place of the one before.
-        earlier = earlier or self._open.pop(record.parent_id.removesuffix(".0"), None)
+        earlier = earlier or self._open.pop(record.parent_id, None)
         used = self._asleep.pop(order_id, None) or order_id in self._open or action != "A"
         period = int(record.start.timestamp()) // _QUARTER * 100 + minutes
         tif = _TIME_IN_FORCE[record.restriction.lower()]

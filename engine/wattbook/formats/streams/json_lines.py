@@ -37,7 +37,7 @@ class JsonLines(Stream):
             try:
                 rows.append((_ANY_ROW if '"type"' in text else _LIMIT_ROW).decode(text))
                 lines.append(line)
-            except msgspec.DecodeError:
+            except (msgspec.DecodeError, RecursionError):
                 for document in self._documents(line, text):
                     rows.append(self._row(line, document))
                     lines.append(line)
@@ -91,6 +91,6 @@ class JsonLines(Stream):
 def _decode_clean(block: str) -> list[Row]:
     """The rows of a block in one call, where all of them name their type or all are limit orders."""
     for decoder in (_ANY_ROW, _LIMIT_ROW):
-        with suppress(msgspec.DecodeError):
+        with suppress(msgspec.DecodeError, RecursionError):
             return decoder.decode_lines(block)
     return []

@@ -20,7 +20,7 @@ _PRICE_STEPS = 10_000
 class Message(Struct, gc=False):
     time: float
     type: int
-    order: str
+    order: int
     size: float
     price: float
     direction: int
@@ -63,7 +63,7 @@ class Lobster(Stream):
             yield Batch([line for line in lines if rows[line]], list(filter(None, rows.values())))
 
     def _row(self, table: Table[Message], line: int, message: Message, sizes: dict[str, float]) -> Row | None:
-        kind, order, size, time = message.type, message.order, message.size, message.time
+        kind, order, size, time = message.type, str(message.order), message.size, message.time
         if kind in _SKIPPED:
             self.skipped[_SKIPPED[kind]] += 1
             return None

@@ -54,14 +54,15 @@ def _detect(file: TextFile, options: TableOptions) -> str:
         named_json = {".jsonl", ".ndjson", ".json"} & set(Path(Path(file.path).name.lower()).suffixes)
         if named_json or re.match(r"\[?\s*\{", start):
             return "jsonl"
+    from wattbook.formats.numerals import is_mostly_numbers
     from wattbook.formats.sheets import open_sheets
 
     rows = [cells for view in open_sheets(file, options.sheet).views() for cells in view.top]
     names = {key(cell) for cells in rows for cell in cells}
     if "actioncode" in names:
         return "epex"
-    is_lobster = "id" not in names and any(
-        len(cells) >= 6 and all(re.fullmatch(r"-?[\d.,]+", cell.strip()) for cell in cells[:6])
-        for cells in rows
+    # A stream that has lost its header has numbers too, but also a side.
+    is_lobster = names.isdisjoint({"id", "buy", "sell"}) and any(
+        len(cells) >= 6 and is_mostly_numbers(cells[:6]) for cells in rows
     )
     return "lobster" if is_lobster else "csv"
