@@ -27,6 +27,7 @@ def day(row="{n},{n}.5,40", numbers=range(1, 25), header="period,quantity,limit"
     ("text", "encoding"),
     [
         (day(), "utf-8"),
+        (day("{n},{n}.5,40,", header="period,quantity,limit,actual"), "utf-8"),
         (day(numbers=range(24, 0, -1)), "utf-8"),
         (day("{n}.5,40", header="quantity,limit"), "utf-8-sig"),
         ("My profile\n\n" + day("{n};{n},5;40", header="Period; QUANTITY ;Limit"), "utf-16"),
@@ -64,7 +65,10 @@ def test_dated_rows_cover_only_their_periods(tmp_path):
         (day(numbers=[1, 2, *range(2, 24)]), "line 4, field 'period': period 2 stands where 3 is due"),
         (day("{n},1,{n}0"), "line 12, field 'limit': the cost 110 is above the market's price cap of 100"),
         (day("{n},-1,5"), "line 2, field 'quantity': -1 is negative"),
-        (day("{n},1,5,", header="period,quantity,limit,actual"), "line 2, field 'actual': the cell is empty"),
+        (
+            day("{n},1,5,", header="period,quantity,limit,actual") + "7",
+            "line 2, field 'actual': the cell is empty",
+        ),
         (
             day("2026-06-01T{n}:00Z,1,5", [10, 12]),
             "line 3, field 'period': .* does not come 60 minutes after",

@@ -2,6 +2,7 @@ import pytest
 from pytest import approx
 
 from tests.support.cli import wattbook
+from tests.support.docs import blocks
 from wattbook import InputError
 from wattbook_clients.reports import write_report
 from wattbook_clients.studies import StudyOptions, run_study
@@ -24,9 +25,10 @@ def test_a_confidence_interval_uses_students_t():
 
 
 def test_one_seed_prints_the_same_json_in_any_process(tmp_path):
-    first = wattbook("study", "three-stage", "--seed", 3, "--json", "--out", tmp_path).stdout
-    assert first == wattbook("study", "three-stage", "--seed", 3, "--json").stdout
-    assert {"report.html", "summary.csv", "quotes.csv"} <= {path.name for path in tmp_path.iterdir()}
+    documented = blocks("docs/studies.md", "sh")[0].split()[1:]
+    first = wattbook(*documented, "--json", cwd=tmp_path).stdout
+    assert first == wattbook("study", "three-stage", "--json").stdout
+    assert {"report.html", "summary.csv", "quotes.csv"} <= {path.name for path in tmp_path.glob("results/*")}
 
 
 def test_three_stage(study):

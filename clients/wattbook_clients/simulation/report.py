@@ -24,6 +24,7 @@ from wattbook_clients.simulation.results import Deal, PeriodResult, QuoteMade, R
 
 MAX_CHARTED_PERIODS = 96
 MAX_CHARTED_BOTS = 40
+MAX_COLOURED_BOTS = 12
 
 _Row = TypeVar("_Row", RoundResult, QuoteMade)
 
@@ -56,7 +57,7 @@ def tidy(value: Any) -> Any:
     return [tidy(item) for item in value] if isinstance(value, list | tuple) else value
 
 
-def struct_table(name: str, kind: type[Struct], rows: Iterable[Struct]) -> Table:
+def _struct_table(name: str, kind: type[Struct], rows: Iterable[Struct]) -> Table:
     """A table that is written to its file, and not printed."""
     return Table(name, kind.__struct_fields__, (tidy(astuple(row)) for row in rows))
 
@@ -78,13 +79,14 @@ def simulation_report(result: Simulation, title: str) -> Report:
         *(f"Rejected as {reason}: {count:,} commands." for reason, count in result.rejected.items()),
     ]
     notes += [f"The strategy of {bot.name} failed." for bot in result.bots.values() if bot.error]
+    notes.append(f"Quantities are in {unit}, and prices per {unit}.")
     sections: list[Section] = [*_overview(result), *_paths(result), *_bot_tables(result)]
     sections += [
-        struct_table("periods", PeriodResult, result.periods),
-        struct_table("rounds", RoundResult, result.rounds),
-        struct_table("trades", Deal, result.trades),
-        struct_table("awards", Award, result.awards),
-        struct_table("quotes", QuoteMade, result.quotes),
+        _struct_table("periods", PeriodResult, result.periods),
+        _struct_table("rounds", RoundResult, result.rounds),
+        _struct_table("trades", Deal, result.trades),
+        _struct_table("awards", Award, result.awards),
+        _struct_table("quotes", QuoteMade, result.quotes),
     ]
     return Report(title, notes, sections, headlines)
 
@@ -94,24 +96,26 @@ def quote_chart(title: str, unit: str, quotes: Sequence[QuoteMade], rounds: Sequ
     by_bot: dict[str, list[QuoteMade]] = defaultdict(list)
     for quote in quotes:
         by_bot[quote.bot].append(quote)
+    paths = sorted(by_bot.values(), key=lambda own: (own[0].side, own[0].bot))
     series = [
         Series(
-            name,
+            own[0].bot,
             [quote.round for quote in own],
             [quote.price for quote in own],
-            colour=own[0].side,
+            colour=index if len(paths) <= MAX_COLOURED_BOTS else own[0].side,
             style="line+markers" if len(own) == 1 else "line",
+            dashed=own[0].side == "sell",
         )
-        for name, own in sorted(by_bot.items(), key=lambda item: (item[1][0].side, item[0]))
+        for index, own in enumerate(paths)
     ]
     prices = [row.price for row in rounds]
     series.append(
         Series("Trade price", [row.round for row in rounds], prices, style="scatter", colour="strong")
     )
-    return Chart(title, Axis("Round", None), Axis("Price", f"per {unit}"), series)
+    return Chart(title, Axis("Round", None), Axis("Price", f"per {unit}"), series, note="Sellers are dashed.")
 
 
-def by_period(rows: Iterable[_Row]) -> dict[str, list[_Row]]:
+def _by_period(rows: Iterable[_Row]) -> dict[str, list[_Row]]:
     grouped: dict[str, list[_Row]] = defaultdict(list)
     for row in rows:
         grouped[row.period].append(row)
@@ -142,7 +146,7 @@ def _overview(result: Simulation) -> list[Section]:
 
 
 def _paths(result: Simulation) -> list[Section]:
-    rounds, quotes = by_period(result.rounds), by_period(result.quotes)
+    rounds, quotes = _by_period(result.rounds), _by_period(result.quotes)
     periods = list(quotes)[:MAX_CHARTED_PERIODS]
     if not periods:
         return []

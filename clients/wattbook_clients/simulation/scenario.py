@@ -9,7 +9,7 @@ from typing import Any
 from msgspec import Struct, field
 
 from wattbook.clearing import Case
-from wattbook.formats.cases import bundled_cases, read_case
+from wattbook.formats.cases import locate_case, read_case
 from wattbook.formats.options import DEFAULT_OPTIONS, TableOptions
 from wattbook.formats.settings_file import read_toml
 from wattbook.protocol.commands import Side
@@ -77,8 +77,7 @@ def read_scenario(path: str | PathLike[str], options: TableOptions = DEFAULT_OPT
             bots += list(_bots(entry, folder, options))
     network = None
     if (case := settings.network.case) is not None:
-        bundled = case in bundled_cases() and not (folder / case).exists()
-        network = read_case(case if bundled else folder / case, settings, options)
+        network = read_case(locate_case(case, folder), settings, options)
     timetable = Timetable(**{name: getattr(content, name) for name in Timetable.__struct_fields__})
     return Scenario(bots, settings, timetable, content.seed, network)
 

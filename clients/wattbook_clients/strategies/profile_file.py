@@ -36,9 +36,8 @@ def read_profile(
     if "period" in table.columns:
         rows = _in_delivery_order(table, rows)
         periods = [row.period for _, row in rows] if isinstance(rows[0][1].period, str) else None
-    values: dict[str, float | Sequence[float]] = {
-        name: _column(table, rows, name) for name in (*required, *optional) if name in table.columns
-    }
+    given = [name for name in optional if any(getattr(row, name) is not None for _, row in rows)]
+    values = {name: _column(table, rows, name) for name in (*required, *given)}
     return Profile({**values, **constants}, periods=periods, file=path, lines=[line for line, _ in rows])
 
 

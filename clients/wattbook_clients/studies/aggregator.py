@@ -8,7 +8,18 @@ from typing import NamedTuple, cast
 
 import msgspec
 
-from wattbook_clients.reports import Axis, Bar, BarChart, Chart, Choice, Report, Section, Series, Table
+from wattbook_clients.reports import (
+    Axis,
+    Bar,
+    BarChart,
+    Chart,
+    Choice,
+    Headline,
+    Report,
+    Section,
+    Series,
+    Table,
+)
 from wattbook_clients.simulation import Scenario, simulate
 from wattbook_clients.simulation.report import tidy
 from wattbook_clients.strategies import Profile
@@ -80,7 +91,8 @@ def run(options: StudyOptions) -> StudyResult:
         "hours": records(_HOURS, hours),
     }
     note = f"Means of {count} runs with 95% intervals. Each run draws {EARLIER_DAYS} earlier days of prices."
-    return StudyResult(data, Report("The thermal storage aggregator", [note, *_NOTES], sections))
+    headlines = [Headline(row[0], row[3], "$ a day", f"paper: {row[-1]}") for row in revenue]
+    return StudyResult(data, Report("The thermal storage aggregator", [note, *_NOTES], sections, headlines))
 
 
 def _earlier_day(spot: Sequence[float], random: Random) -> list[float]:

@@ -46,7 +46,13 @@ def run(options: StudyOptions) -> StudyResult:
         ]
     )
     series = [
-        Series(case.replace("_", " ").capitalize(), ERRORS_PERCENT, own, style="line+markers")
+        Series(
+            case.replace("_", " ").capitalize(),
+            ERRORS_PERCENT,
+            own,
+            style="line+markers",
+            dashed="without" in case,
+        )
         for case, own in losses.items()
     ]
     sections: list[Section] = [

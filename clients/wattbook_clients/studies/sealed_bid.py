@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from random import Random
+from statistics import fmean
 from typing import NamedTuple
 
 from wattbook.protocol.commands import Side
 from wattbook.protocol.settings import Settings
-from wattbook_clients.reports import Axis, BarChart, Chart, Report, Section, Series, Table
+from wattbook_clients.reports import Axis, BarChart, Chart, Headline, Report, Section, Series, Table
 from wattbook_clients.simulation import Timetable, simulate
 from wattbook_clients.simulation.report import tidy
 from wattbook_clients.strategies import Bid, Bot, Profile, SealedTruthful, Strategy, ThreeStage, View
@@ -21,6 +22,11 @@ _SETTINGS = Settings(unit="kWh", lot=1, price_min=0.1, price_max=0.5)
 _TIMETABLE = Timetable(times=("10:00",), auctions=1)
 _CONTINUOUS, _ONE_SHOT, _TRUTHFUL = "three-stage", "sealed, opening quote", "sealed, truthful"
 _FIGURES = ("uptake_percent", "uptake_low", "uptake_high", "welfare", "welfare_low", "welfare_high")
+_TITLES = {
+    "mechanisms": "Each mechanism",
+    "three_stage_lead": "The lead of three-stage bidding, trial by trial",
+    "lead_by_alpha": "Its lead over the sealed opening quote, by how boldly both open",
+}
 _NOTES = (
     "Uptake is the share of the buyers' 120 MWh that they get from the renewable sellers. Intervals are 95%.",
     "The paper finds three-stage bidding ahead of sealed bids on both measures, in figures without numbers. "
@@ -85,11 +91,16 @@ def run(options: StudyOptions) -> StudyResult:
     by_trial = [(n, name, *score) for name, own in main.items() for n, score in enumerate(own, 1)]
     trial_header = ("trial", "mechanism", "uptake_percent", "welfare")
     data = {name: records(header, tidy(rows)) for name, (header, rows) in tables.items()}
-    sections: list[Section] = [Table(name, header, tidy(rows)) for name, (header, rows) in tables.items()]
-    sections += [*_charts(main), Table("trials", trial_header, iter(tidy(by_trial)))]
-    report = Report(
-        "Three-stage bidding against sealed bids", [f"{count} trials. {_NOTES[0]}", *_NOTES[1:]], sections
-    )
+    sections = list(_charts(main))
+    sections += [
+        Table(name, header, tidy(rows), title=_TITLES[name]) for name, (header, rows) in tables.items()
+    ]
+    sections.append(Table("trials", trial_header, iter(tidy(by_trial))))
+    headlines = [
+        Headline(f"Uptake: {name}", fmean(one.uptake for one in own), "%") for name, own in main.items()
+    ]
+    notes = [f"{count} trials. {_NOTES[0]}", *_NOTES[1:]]
+    report = Report("Three-stage bidding against sealed bids", notes, sections, headlines)
     return StudyResult({"runs": count, **data, "trials": records(trial_header, tidy(by_trial))}, report)
 
 
@@ -136,7 +147,5 @@ def _charts(scores: dict[str, list[_Score]]) -> Iterator[Section]:
         values = {name: [score[index] for score in own] for name, own in scores.items()}
         means = bar("Mean", [estimate(own) for own in values.values()])
         yield BarChart(axis.label, Axis("Mechanism", None), axis, list(values), [means])
-        series = [
-            Series(name, range(1, len(own) + 1), own, style="line+markers") for name, own in values.items()
-        ]
+        series = [Series(name, range(1, len(own) + 1), own, style="scatter") for name, own in values.items()]
         yield Chart(f"{axis.label} by trial", Axis("Trial", None), axis, series)

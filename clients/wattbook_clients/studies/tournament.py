@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from wattbook.protocol.commands import Side
 from wattbook.protocol.settings import Settings
-from wattbook_clients.reports import Axis, BarChart, Guide, Heatmap, Report, Section, Table
+from wattbook_clients.reports import Axis, BarChart, Guide, Headline, Heatmap, Report, Section, Table
 from wattbook_clients.simulation import Timetable, simulate
 from wattbook_clients.simulation.report import tidy
 from wattbook_clients.strategies import Bot, Profile, Strategy, ThreeStage, Truthful, ZeroIntelligence, Zip
@@ -29,6 +29,11 @@ _ENTRANTS: dict[str, Callable[[], Strategy]] = {
 }
 _EFFICIENCY = ("efficiency_percent", "efficiency_low", "efficiency_high")
 _SHARE = ("share_percent", "share_low", "share_high")
+_TITLES = {
+    "alone": "Each strategy among its own kind",
+    "pairs": "One against one: the first strategy's share of the surplus",
+    "all_together": "All four in one market",
+}
 _NOTES = (
     "In each market, every strategy has a buyer and a seller at each limit from 25 to 75, so equally good "
     "strategies would share the surplus equally. Each run is 6 periods of 15 rounds. Intervals are 95%.",
@@ -65,10 +70,14 @@ def run(options: StudyOptions) -> StudyResult:
         ),
     }
     sections: list[Section] = _charts(names, matches)
-    sections += [Table(name, header, tidy(rows)) for name, (header, rows) in tables.items()]
+    sections += [
+        Table(name, header, tidy(rows), title=_TITLES[name]) for name, (header, rows) in tables.items()
+    ]
     data = {name: records(header, tidy(rows)) for name, (header, rows) in tables.items()}
     notes = [f"{count} runs. {_NOTES[0]}", _NOTES[1]]
-    return StudyResult({"runs": count, **data}, Report("A tournament of strategies", notes, sections))
+    headlines = [Headline(name, together.shares[name].mean, "%", "of the surplus") for name in names]
+    report = Report("A tournament of strategies", notes, sections, headlines)
+    return StudyResult({"runs": count, **data}, report)
 
 
 def _match(field: Sequence[str], seeds: list[int]) -> _Match:
