@@ -213,6 +213,19 @@ class PlainClient:
         self._paho.publish(topic, payload, qos, retain)
         self.until(lambda: not self._paho.want_write() or not self.connected, "the message to leave")
 
+    def flood(self, topic, payload, stop):
+        """Write one message again and again, as fast as the socket takes it, until `stop` is set."""
+        body = len(topic).to_bytes(2, "big") + topic.encode() + payload
+        header, size = bytearray(b"\x30"), len(body)
+        while size > 0x7F:
+            header.append(size & 0x7F | 0x80)
+            size >>= 7
+        packets = (bytes(header) + bytes([size]) + body) * (1 + 2**16 // len(body))
+        connection = self._paho.socket()
+        connection.settimeout(30)
+        while not stop.is_set():
+            connection.sendall(packets)
+
     def next_on(self, topic):
         found = self.until(lambda: [each for each in self.messages if each.topic == topic], topic)[0]
         self.messages.remove(found)
