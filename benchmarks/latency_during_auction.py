@@ -1,16 +1,18 @@
 """Answers for another period while an auction of 96 periods, 50,000 orders and 500 flexible orders runs.
 
-The auction counts from the operator's command until its end is announced, so handing the book to the solver
-and applying its awards are included. Usage: latency_during_auction.py [ORDERS]
+"While it solves" is from the status that announces the auction to the last command taken before its awards.
+"The whole auction" adds handing the book to the solver and applying the awards.
+Usage: latency_during_auction.py [ORDERS]
 """
 
 import asyncio
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from time import perf_counter
+from typing import NamedTuple
 
 from wattbook import Cancel, Command, Flexible, Limit, Rejected
-from wattbook.protocol.events import AuctionEnded
+from wattbook.protocol.events import Answer, AuctionEnded
 from wattbook_clients import Client, run
 from wattbook_clients.bench.auction_cases import large_book
 from wattbook_clients.bench.load import offer, percentiles
@@ -38,13 +40,28 @@ async def fill_book(url: str, periods: Sequence[str], orders: int) -> None:
                     raise SystemExit(f"An order for the auction was rejected: {answer.detail}")
 
 
-async def trade(client: Client, period: str, finished: Callable[[], bool]) -> list[float]:
+class Sample(NamedTuple):
+    delay: float
+    seq: int
+    auction_announced: bool
+
+
+async def trade(client: Client, period: str, finished: Callable[[], bool]) -> list[Sample]:
+    sent: list[tuple[asyncio.Future[Answer], bool]] = []
+
     def commands() -> Iterator[Command]:
         while not finished():
             order = Limit(client.new_id(), "buy", period, 10, 1)
             yield from (order, Cancel(client.new_id(), order.id))
 
-    return await offer(client.send, commands(), PER_SECOND)
+    def send(command: Command) -> asyncio.Future[Answer]:
+        sent.append((client.send(command), bool(client.status.auction_periods)))
+        return sent[-1][0]
+
+    delays = await offer(send, commands(), PER_SECOND)  # in order, as the answers are
+    return [
+        Sample(delay, answer.result().seq, seen) for delay, (answer, seen) in zip(delays, sent, strict=True)
+    ]
 
 
 async def auction(operator: Client, periods: Sequence[str]) -> AuctionEnded:
@@ -65,12 +82,21 @@ async def measure(url: str, orders: int) -> None:
         started = perf_counter()
         solving = asyncio.create_task(auction(operator, periods))
         during = await trade(bot, other, solving.done)
-        print(f"The auction ended {solving.result().status} after {perf_counter() - started:.1f} s.")
-    for name, delays in (("usually", usual), ("during the auction", during)):
-        p50, p99 = percentiles(delays).values()
-        print(f"{name:19} p50 {p50:6.2f} ms   p99 {p99:7.2f} ms   longest {1000 * max(delays):7.2f} ms")
-    ratio = percentiles(during)["p99_ms"] / percentiles(usual)["p99_ms"]
-    print(f"At {PER_SECOND} commands a second, p99 is {ratio:.1f}x the usual; the target is {TARGET:g}x.")
+        ended = solving.result()
+        print(f"The auction ended {ended.status} after {perf_counter() - started:.1f} s.")
+    solves = [one for one in during if one.auction_announced and one.seq < ended.seq]
+    report({"usually": usual, "while it solves": solves, "the whole auction": during})
+
+
+def report(phases: dict[str, list[Sample]]) -> None:
+    print(f"Answers in ms at {PER_SECOND} commands a second. The target for p99 is {TARGET:g}x the usual.")
+    print(f"{'':18} {'commands':>8} {'p50':>8} {'p99':>8} {'longest':>8} {'p99 is':>8}")
+    usual = percentiles([one.delay for one in phases["usually"]])["p99_ms"]
+    for name, samples in phases.items():
+        if delays := [one.delay for one in samples]:
+            p50, p99 = percentiles(delays).values()
+            longest = 1000 * max(delays)
+            print(f"{name:18} {len(delays):8,} {p50:8.2f} {p99:8.2f} {longest:8.2f} {p99 / usual:7.1f}x")
 
 
 def main(orders: int = 50_000) -> None:

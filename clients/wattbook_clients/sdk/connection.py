@@ -25,6 +25,7 @@ class Connection:
         self._endpoint = endpoint
         self._topics = topics
         self._commands_topic = session.topics.commands(session.name)
+        self._urgent = {session.topics.events(session.name), session.topics.status}
         self._cancel_on_disconnect = cancel_on_disconnect
         self._loop = asyncio.get_running_loop()
         self._link: mqtt.Link | None = None
@@ -114,7 +115,8 @@ class Connection:
     def _receive(self, topic: str, payload: bytes, retained: bool) -> None:
         self._session.receive(topic, payload, time.monotonic())
         self._news.set()
-        self.wake()
+        if topic in self._urgent:  # books are most of the traffic, and never give cause to send
+            self.wake()
 
     def _pump(self) -> None:
         self._pump_due = False
