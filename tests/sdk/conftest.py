@@ -31,7 +31,7 @@ class Place(LiveMarket):
         return client.periods[next(self._periods)]
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="session")
 def place(tmp_path_factory):
     with Place(tmp_path_factory.mktemp("market")) as market:
         yield market

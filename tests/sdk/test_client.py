@@ -25,6 +25,7 @@ from wattbook import (
 from wattbook.protocol.commands import Reading
 from wattbook.protocol.events import AuctionEnded, Scheduled
 from wattbook.protocol.resources import Forecast, Renewable
+from wattbook.server.broker import EmbeddedBroker
 from wattbook_clients import BrokerError, Client, CommandRejected, NoAnswer
 
 
@@ -93,6 +94,19 @@ async def test_commands_issued_together_travel_together(place, monkeypatch):
         assert [answer.seq for answer in answers] == sorted({answer.seq for answer in answers})
         assert len(client.orders) == 3000
     assert sum(map(bool, sizes)) < 30
+
+
+async def test_events_beyond_the_memory_bound_wait_in_the_history(place):
+    async with place.client() as client:
+        period, inbox = place.period(client), client._session.inbox
+        inbox._capacity = 10
+        await client.send_all(Limit(str(number), "buy", period, 1, 1, "ioc") for number in range(45))
+        assert not client.synced and not client.orders
+        for number in range(45):
+            assert len(inbox.events) <= 10
+            assert (await next_event(client)).order == str(number)
+        await client.sync()
+        assert client.synced and client.take_events() == []
 
 
 async def test_a_restarted_bot_finds_its_orders_and_what_it_missed(place):
@@ -170,8 +184,6 @@ async def test_failures_to_start_say_what_to_check(place):
 
 
 async def test_a_market_that_is_not_on_the_broker_is_named(tmp_path):
-    from wattbook.server.broker import EmbeddedBroker
-
     async with EmbeddedBroker(tmp_path, port=0, open_access=True) as broker:
         with pytest.raises(NoAnswer, match="no market is online at wattbook/v1/local"):
             async with Client("alice", broker=broker.url, timeout=0.5):
