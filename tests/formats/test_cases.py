@@ -74,6 +74,8 @@ def test_a_bad_book_row_is_named(tmp_path, rows, message):
     [
         ("generators", "MT2,17", "MT2,99", "generators.csv, line 3, field 'bus': .*unknown bus '99'"),
         ("generators", "MT2,17,0", "MT2,17,2", "generators.csv, line 3, field 'min_mw': .*above the maximum"),
+        ("generators", "cost_linear", "fuel", "generators.csv, line 1, field 'cost_linear': .*missing"),
+        ("storage", "efficiency_each_way", "efficiency", "did you mean 'efficiency_each_way'"),
         ("lines", "41,42,0.02,0.02,0.492\n", "", "buses.csv, line 43.*island"),
         ("lines", "41,42,0.02,0.02", "41,42,0.02,0", "lines.csv, line 42, field 'x_pu': .*zero reactance"),
         ("storage", "ESS1,35,0.45", "ESS1,35,0.01", "storage.csv, line 2, field 'final_mwh'"),

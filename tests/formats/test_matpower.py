@@ -32,7 +32,7 @@ mpc.bus_name = { 'a; 100% ]'; 'b'; 'c' };
 @pytest.fixture
 def read(tmp_path):
     def read(text):
-        (tmp_path / "tiny.m").write_text(text)
+        (tmp_path / "tiny.m").write_text(text.replace("not [1]", "Иванов [1]"), "cp1251")
         return read_case(tmp_path / "tiny.m")
 
     return read

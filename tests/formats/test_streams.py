@@ -110,6 +110,11 @@ def test_a_flexible_order_stands_at_its_first_leg_and_is_whole_before_its_cancel
     ]
 
 
+def test_legs_with_times_of_their_own_stay_one_order(read):
+    rows = "time,id,side,period,price,quantity,option\n1,f,buy,1,5,2,x\n2,f,buy,2,5,2,x\n3,a,sell,1,9,1\n"
+    assert [(time, command.id) for time, _, command in read(rows)] == [(1, "f"), (3, "a")]
+
+
 def test_a_book_file_is_also_a_stream():
     path = bundled_cases()["three-vpps"] / "book.csv"
     streamed = [command.options for _, _, command in open_stream(path) if isinstance(command, Flexible)]

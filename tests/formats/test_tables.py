@@ -185,6 +185,7 @@ def test_the_hours_of_a_clock_change(read):
         ("", "the file is empty"),
         (CLEAN.replace("price", "prise"), "line 1, field 'price': the column is missing: is 'prise' meant"),
         (CLEAN.replace("limit_mw", "limit_kw"), "unknown column 'limit_kw': did you mean 'limit_mw'"),
+        (CLEAN.replace("limit_mw", "limit_mw_summer"), "did you mean 'limit_mw'"),
         (CLEAN.replace("limit_mw", "Price"), "field 'price': two columns have this name"),
         (CLEAN.replace("-0.25", "-0,25"), "line 3: the row has more cells"),
         (CLEAN.replace("-0.25", '"-0,25"'), "line 3, field 'price': '-0,25' does not fit the decimal point"),

@@ -9,13 +9,13 @@ from wattbook_clients.replay.summary import Summary
 from wattbook_clients.reports import Axis, Bar, BarChart, Chart, Headline, Report, Section, Series, Table
 
 _TOTALS = ("trades", "volume", "mean_price", "low_price", "high_price")
-_EARLIEST_DATE = 1e8  # smaller times are seconds since a recording's own start, such as midnight
+_EARLIEST_DATE = 1e8  # smaller times count from midnight, as LOBSTER's do
 
 
 def replay_report(
     name: str, summary: Summary, history: History, unit: str, period_name: Callable[[Period], Period]
 ) -> Report:
-    price, volume = Axis("Price", f"per {unit}"), Axis("Volume", unit)
+    price, volume = Axis("Price", f"per {unit.removesuffix('s')}"), Axis("Volume", unit)
     sections = _course(history, price, volume) + _periods(history, price, volume, period_name)
     if summary.rejections:
         examples = [(one.line, one.id, one.reason, one.detail) for one in summary.rejections]
@@ -50,7 +50,7 @@ def _course(history: History, price: Axis, volume: Axis) -> list[Section]:
     if history.by_time is None:
         axis, width = Axis("Command", None), f"{intervals.width:,} commands"
     else:
-        axis = Axis("Market time", None, kind="time") if dated else Axis("Time", "s")
+        axis = Axis("Market time", None, kind="time") if dated else Axis("Time after midnight", "h")
         width = f"{intervals.width:,} s"
     every = range(starts[0], starts[-1] + 2 * intervals.width, intervals.width)
     volumes = [intervals.totals.get(start // intervals.width, Totals()).volume for start in every]
@@ -59,10 +59,13 @@ def _course(history: History, price: Axis, volume: Axis) -> list[Section]:
         for start, one in zip(starts, totals, strict=True)
     ]
     note = f"All periods together, in steps of {width}."
+    scale = 1 / 3600 if axis.unit == "h" else 1
+    prices = _prices("Mean, with low and high", [start * scale for start in starts], totals)
+    steps = Series("Volume", [start * scale for start in every], volumes, style="step")
     return [
-        Chart("Price", axis, price, [_prices("Mean, with low and high", starts, totals)], note=note),
-        Chart("Volume", axis, volume, [Series("Volume", list(every), volumes, style="step")], note=note),
-        Table("intervals", ("start", *_TOTALS), rows, note=note),
+        Chart("Price", axis, price, [prices], note=note),
+        Chart("Volume", axis, volume, [steps], note=note),
+        Table("intervals", ("start", *_TOTALS), rows, note=f"{note} {_units(price, volume)}"),
     ]
 
 
@@ -76,7 +79,7 @@ def _periods(history: History, price: Axis, volume: Axis, name: Callable[[Period
         for kind, totals in kinds.items()
         if period in totals
     ]
-    table = Table("periods", ("period", "market", *_TOTALS), rows)
+    table = Table("periods", ("period", "market", *_TOTALS), rows, note=_units(price, volume))
     if len(periods) < 2:
         return [table]
     axis, names = Axis("Delivery period", None), [name(period) for period in periods]
@@ -95,9 +98,13 @@ def _periods(history: History, price: Axis, volume: Axis, name: Callable[[Period
     ]
 
 
-def _prices(name: str, x: Sequence[Period], totals: Sequence[Totals | None]) -> Series:
+def _prices(name: str, x: Sequence[float | str], totals: Sequence[Totals | None]) -> Series:
     mean, low, high = ([getattr(one, field, None) for one in totals] for field in ("price", "low", "high"))
     return Series(name, x, mean, low=low, high=high, style="line" if len(x) > 50 else "line+markers")
+
+
+def _units(price: Axis, volume: Axis) -> str:
+    return f"Volumes are in {volume.unit}, and prices {price.unit}."
 
 
 def _cells(totals: Totals) -> tuple[float, ...]:

@@ -44,9 +44,18 @@ def check_header(header: Header, required: Sequence[str], optional: Sequence[str
         raise InputError(f"the column is missing: {hint}", file=path, line=header.line, field=missing[0])
     absent = [name for name in optional if name not in header.positions]
     for cell in unknown if absent else ():
-        if meant := nearest(cell, absent, 0.8):
+        if meant := nearest(cell, absent, 0.8) or _same_stem(cell, absent):
             cause = f"unknown column {quoted(cell.strip())}: did you mean '{meant}'? If not, rename it"
             raise InputError(cause, file=path, line=header.line)
+
+
+def _same_stem(cell: str, names: Sequence[str]) -> str | None:
+    """The name that a cell shortens or lengthens, as "efficiency" and "timestamp" do."""
+    for name in names:
+        shorter, longer = sorted((key(cell), key(name)), key=len)
+        if len(shorter) >= 4 and longer.startswith(shorter):
+            return name
+    return None
 
 
 def no_header(views: Sequence[View], names: Sequence[str]) -> Header | None:

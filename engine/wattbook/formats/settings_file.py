@@ -26,7 +26,7 @@ def read_settings(path: FilePath, defaults: Settings | None = None) -> Settings:
 
 def read_toml(path: FilePath, struct_type: type[Described], defaults: Described | None = None) -> Described:
     """A TOML file as a struct. Where the struct forbids unknown fields, a misspelt key gets a suggestion."""
-    text = TextFile(path).read(MAX_SETTINGS_LENGTH)
+    text = TextFile(path, has_flag=False).read(MAX_SETTINGS_LENGTH)
     content = _merged(msgspec.to_builtins(defaults), _parse(text, path))
     try:
         return msgspec.convert(content, struct_type, str_keys=True)

@@ -31,11 +31,13 @@ _OTHER_FORMATS = {
 class TextFile:
     """A text file, perhaps gzipped, that can be read many times over in little memory."""
 
-    def __init__(self, path: FilePath, encoding: str | None = None) -> None:
+    def __init__(self, path: FilePath, encoding: str | None = None, *, has_flag: bool = True) -> None:
+        """`has_flag` says whether the user could have named the encoding."""
         self.path = path
         self.done = 0
         """Bytes of the file that the latest reading has passed."""
         self._named = encoding
+        self._has_flag = has_flag
         self._detected: str | None = None
         if Path(path).exists() and not Path(path).is_file():
             raise InputError("this is a folder or a pipe, where a file is needed", file=path)
@@ -139,8 +141,6 @@ class TextFile:
                 line += readable.count("\n")
                 if fault:
                     break
-        cause = (
-            f"the text is not valid {encoding.removesuffix('-sig').upper()}: save the file as UTF-8, "
-            "or name its encoding, as in --encoding cp1252 or --encoding gb18030"
-        )
-        return InputError(cause, file=self.path, line=line)
+        cause = f"the text is not valid {encoding.removesuffix('-sig').upper()}: save the file as UTF-8"
+        flag = ", or name its encoding, as in --encoding cp1252 or --encoding gb18030"
+        return InputError(cause + flag if self._has_flag else cause, file=self.path, line=line)

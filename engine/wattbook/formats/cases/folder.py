@@ -69,7 +69,7 @@ def read_tables(
     load_rows = source.timed_rows("loads", LoadRow)
     renewable_rows = source.timed_rows("renewables", RenewableRow)
     grid_rows = source.timed_rows("grid", GridRow)
-    limit_rows = source.timed_rows("limits", LimitRow)
+    limit_rows = source.timed_rows("limits", LimitRow, "forward_mw", "backward_mw")
     bus_rows = source.rows("buses", BusRow)
 
     orders, flexible = read_book(source, book_rows)

@@ -57,7 +57,8 @@ class CaseFile:
         self.base_mva: float | None = None
         self._path = path
         self._numbers = {"pi": math.pi, "Inf": math.inf, "inf": math.inf}
-        for count, pieces in enumerate(_statements(TextFile(path).read(MAX_FILE_LENGTH), path)):
+        source = TextFile(path, "latin-1").read(MAX_FILE_LENGTH)  # only comments and labels go beyond ASCII
+        for count, pieces in enumerate(_statements(source, path)):
             statement = " ".join(" ".join(text for _, text in pieces).split())
             if count == 0 and re.fullmatch(r"function mpc ?= ?\w+ ?(\( ?\))?", statement):
                 continue

@@ -25,7 +25,7 @@ def from_pandapower(net: Any, settings: Settings | None = None) -> Case:
 
 def read_pandapower(path: FilePath, settings: Settings | None) -> Case:
     """A file written by `pandapower.to_json`."""
-    text = TextFile(path).read(MAX_FILE_LENGTH)
+    text = TextFile(path, has_flag=False).read(MAX_FILE_LENGTH)
     if "pandapowerNet" not in text[:1000]:
         raise InputError("this JSON file is not a pandapower network", file=path)
     if find_spec("pandapower") is None:

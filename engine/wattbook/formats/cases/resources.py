@@ -46,7 +46,10 @@ def read_resources(
     for _, _, row in grid_rows:
         row.name = row.name or (f"grid-{row.bus}" if several else "grid")
     return (
-        *(source.noted(unit, "generators", line) for line, unit in source.rows("generators", Turbine)),
+        *(
+            source.noted(unit, "generators", line)
+            for line, unit in source.rows("generators", Turbine, "cost_linear")
+        ),
         *(_renewable(source, rows) for rows in _by_name(source, "renewables", renewable_rows)),
         *(source.noted(store, "storage", line) for line, store in source.rows("storage", Storage)),
         *(_connection(source, rows) for rows in _by_name(source, "grid", grid_rows)),

@@ -1,7 +1,8 @@
 """The tables of one case, read with one set of period names and a note of where each item came from."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from datetime import datetime
+from itertools import islice
 from pathlib import Path
 from typing import TypeVar
 
@@ -15,6 +16,7 @@ from wattbook.protocol.errors import InputError
 from wattbook.protocol.periods import Period, period_order, period_start
 from wattbook.protocol.settings import Settings
 
+MAX_ROWS = 2_000_000
 ONLY_PERIOD = 1
 """The period of a case that names none."""
 
@@ -36,13 +38,18 @@ class Source:
         self._options = options.in_zone(settings.timezone)
         self._names: dict[datetime | int, Period] = {}
 
-    def rows(self, table: str, row_type: type[Row]) -> list[tuple[int, Row]]:
+    def rows(self, table: str, row_type: type[Row], *required: str) -> list[tuple[int, Row]]:
         """A table's rows with their lines; none if the case has no such table."""
-        return list(read_table(self.paths[table], row_type, self._options)) if table in self.paths else []
+        return self._read(table, row_type, required)[0]
 
-    def timed_rows(self, table: str, row_type: type[Timed]) -> list[tuple[int, Period | None, Timed]]:
+    def timed_rows(
+        self, table: str, row_type: type[Timed], *required: str
+    ) -> list[tuple[int, Period | None, Timed]]:
         """Rows with their lines and periods. The period is None only where the table has no such column."""
-        return list(self._timed_rows(table, row_type)) if table in self.paths else []
+        rows, columns = self._read(table, row_type, required)
+        if "period" not in columns:
+            return [(line, None, row) for line, row in rows]
+        return [(line, self._name(row.period, table, line), row) for line, row in rows]
 
     def periods(self) -> tuple[Period, ...]:
         """Every period that the tables read so far have named."""
@@ -59,19 +66,26 @@ class Source:
     def error(self, cause: str, table: str, line: int | None = None, field: str | None = None) -> InputError:
         return InputError(cause, file=self.paths[table], line=line, field=field)
 
-    def _timed_rows(self, table: str, row_type: type[Timed]) -> Iterator[tuple[int, Period | None, Timed]]:
-        rows = read_table(self.paths[table], row_type, self._options)
-        for line, row in rows:
-            if row.period is None:
-                if "period" in rows.columns:
-                    raise rows.error("the cell is empty", line, "period")
-                yield line, None, row
-                continue
-            if row.period not in self._names:
-                if fault := self._period_fault(row.period):
-                    raise rows.error(fault, line, "period")
-                self._names[row.period] = _spelling(row.period)
-            yield line, self._names[row.period], row
+    def _read(
+        self, table: str, row_type: type[Row], required: Sequence[str]
+    ) -> tuple[list[tuple[int, Row]], frozenset[str]]:
+        if table not in self.paths:
+            return [], frozenset()
+        opened = read_table(self.paths[table], row_type, self._options)
+        opened.require(*required)
+        rows = list(islice(opened, MAX_ROWS + 1))
+        if len(rows) > MAX_ROWS:
+            raise opened.error(f"a case's table may have at most {MAX_ROWS:,} rows")
+        return rows, opened.columns
+
+    def _name(self, period: datetime | int | None, table: str, line: int) -> Period:
+        if period is None:
+            raise self.error("the cell is empty", table, line, "period")
+        if period not in self._names:
+            if fault := self._period_fault(period):
+                raise self.error(fault, table, line, "period")
+            self._names[period] = _spelling(period)
+        return self._names[period]
 
     def _period_fault(self, period: datetime | int) -> str | None:
         earlier = next(iter(self._names), period)

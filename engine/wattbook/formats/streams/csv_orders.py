@@ -125,7 +125,8 @@ def _checked(cells: Cells, document: dict[str, object]) -> Row:
 class _Waiting:
     """Rows held back while more legs of a flexible order may follow, with other orders between them.
 
-    The order takes the place of its first leg. A new time, or a command that is no order, completes it.
+    The order takes the place and time of its first leg. Another order at a new time completes it, and so
+    does any command that is no order.
     """
 
     def __init__(self) -> None:
@@ -137,13 +138,14 @@ class _Waiting:
     def add(self, lines: Sequence[int], rows: list[Cells]) -> Iterator[Batch]:
         for line, cells in zip(lines, rows, strict=True):
             is_order = _word(cells.type) in ("limit", "flexible")
-            if not is_order or cells.time not in (None, self._time):
+            order = (cells.participant, cells.id)
+            if not is_order or (cells.time not in (None, self._time) and order not in self._legs):
                 self._complete()
-                self._time = cells.time or self._time
+            self._time = self._time if cells.time is None else cells.time
             if len(self._rows) >= (MAX_WAITING_ROWS if self._legs else len(rows)):
                 yield self.take()
             if is_order and cells.option is not None:
-                _, legs = self._legs.setdefault((cells.participant, cells.id), (len(self._rows), []))
+                _, legs = self._legs.setdefault(order, (len(self._rows), []))
                 legs.append((line, cells))
                 self._rows.append(None)
             else:

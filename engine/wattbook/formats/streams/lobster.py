@@ -38,7 +38,7 @@ class Lobster(Stream):
 
     @property
     def unit(self) -> str:
-        return "share"
+        return "shares"
 
     def review(self, rows: list[Row], answers: list[list[Event]]) -> int:
         """An execution is matched if it makes exactly one trade: with the recorded order, price and size."""
