@@ -188,7 +188,9 @@ def test_a_command_refused_for_its_rate_stays_refused_and_an_accepted_one_accept
         assert answers(market.send("ann", order("f"))) == [("f", "rate_limited")]
 
 
-@pytest.mark.parametrize(("junk", "patience"), [(b"junk", 5000), (b"x" * 2**21, 6)], ids=["small", "large"])
+@pytest.mark.parametrize(
+    ("junk", "patience"), [(b"junk", 5000), (b"x" * 2**21, 6), (b"x" * 2**25, 2)], ids=range(3)
+)
 def test_a_stream_of_junk_is_a_flood_but_one_message_is_not(market, junk, patience):
     for _ in range(patience // 2):
         market.gateway.receive("ann", junk)

@@ -51,6 +51,9 @@ def serve(
     log_level: LogLevel = LogLevel.info,
 ) -> None:
     """Run a market."""
+    import gc
+
+    from wattbook.formats.folder_settings import folder_settings
     from wattbook.mqtt import Endpoint, run
     from wattbook.server.broker import Tls
     from wattbook.server.service import Deployment
@@ -70,7 +73,9 @@ def serve(
         metrics_port=metrics_port,
         clock=_clock(clock_start, clock_speed),
     )
-    settings = _settings(market, data)
+    settings = folder_settings(data, market)
+    # Open orders are the bulk of the heap and make no garbage, so full collections would only be pauses.
+    gc.set_threshold(10_000, 20, 1_000)
     log_to_stderr(log_level)
     run(until_interrupted(_serve(settings, deployment)))
 
@@ -83,24 +88,6 @@ async def _serve(settings: "Settings", deployment: "Deployment") -> None:
     async with running_market(settings, deployment) as market:
         print(f"Market {settings.market} is online at {market.url}", flush=True)
         await asyncio.wait((market.finished,))
-
-
-def _settings(file: Path | None, data: Path) -> "Settings":
-    from msgspec.structs import replace
-
-    from wattbook.formats.settings_file import read_settings
-    from wattbook.journal import read_configuration
-    from wattbook.protocol.settings import Settings
-
-    if file is None and (data / "market.toml").is_file():
-        file = data / "market.toml"
-    if file is None:
-        stored = read_configuration(data)
-        return stored.settings if stored else Settings()
-    settings = read_settings(file)
-    if settings.network.case and (case := file.parent / settings.network.case).exists():
-        return replace(settings, network=replace(settings.network, case=str(case.resolve())))
-    return settings
 
 
 def _clock(start: str | None, speed: float) -> "Clock":

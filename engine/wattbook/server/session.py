@@ -63,12 +63,14 @@ class Session:
 
     async def serve(self, link: Link) -> None:
         """Run on one connection, until it is lost or the market stops."""
+        await self._admissions.connected(link)
+        self.public.connected(link.publish)
+        await link.subscribe(self._topics.books)
         self._link = link
         try:
-            self.public.connected(link.publish)
-            self._flush()
-            await self._admissions.connected(link)
-            await link.subscribe(self._topics.books)
+            # The status goes before any event: its new `run` tells bots to fetch what they have missed.
+            self._engine.commit()
+            self.public.publish_due()
             admissions = asyncio.create_task(self._admissions.follow(link))
             try:
                 await self._tick_until_stopped(link, admissions)

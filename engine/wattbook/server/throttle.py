@@ -53,7 +53,8 @@ class Throttle:
     def refused(self, commands: int, size: int = 0) -> None:
         """Count a message of this many bytes in which commands were refused or could not be read."""
         # No single message is a flood, however large: its sender is owed the refusal and the next answer.
-        self._refusals.level -= min(1 + commands / 10 + size / 1024, _REFUSALS_PER_SECOND)
+        seconds = 3 if size > 16 * self._limits.message_bytes else 1
+        self._refusals.level -= min(1 + commands / 10 + size / 1024, seconds * _REFUSALS_PER_SECOND)
         if self._refusals.level < 0:
             self._flooding_until = self._updated + FLOOD_SECONDS
 

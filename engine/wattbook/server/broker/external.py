@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from wattbook.formats.settings_file import read_settings
+from wattbook.formats.folder_settings import folder_settings
 from wattbook.journal import read_configuration
 from wattbook.protocol.errors import InputError
-from wattbook.protocol.settings import Limits, Settings
+from wattbook.protocol.settings import Limits
 from wattbook.protocol.topics import check_name
 from wattbook.server.broker.access import User, merge_users, participant_users, service_users
 from wattbook.server.broker.addresses import Address
@@ -43,10 +43,10 @@ class BrokerSetup:
 
 def hosted_market(data_folder: Path, name: str | None) -> HostedMarket:
     """A folder's market, by the settings that `serve` would find there, under `name` if one is given."""
-    file, stored = data_folder / "market.toml", read_configuration(data_folder)
+    stored = read_configuration(data_folder)
     if stored and name and name != stored.settings.market:
         raise InputError(f"it holds the market {stored.settings.market!r}, not {name!r}", file=data_folder)
-    settings = read_settings(file) if file.is_file() else stored.settings if stored else Settings()
+    settings = folder_settings(data_folder)
     return HostedMarket(data_folder, check_name(name or settings.market, "market"), settings.limits)
 
 

@@ -1,0 +1,23 @@
+"""The settings that a data folder's market runs with."""
+
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from wattbook.formats.settings_file import read_settings
+from wattbook.journal import read_configuration
+from wattbook.protocol.settings import Settings
+
+
+def folder_settings(folder: Path, file: Path | None = None) -> Settings:
+    """From `file`, or else the folder's market.toml, or else its journal, or else the defaults."""
+    if file is None and (folder / "market.toml").is_file():
+        file = folder / "market.toml"
+    if file is None:
+        stored = read_configuration(folder)
+        return stored.settings if stored else Settings()
+    settings = read_settings(file)
+    # A full path, so that the settings still find their case once they are read from the journal.
+    if settings.network.case and (case := file.parent / settings.network.case).exists():
+        return replace(settings, network=replace(settings.network, case=str(case.resolve())))
+    return settings
