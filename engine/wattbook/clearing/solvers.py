@@ -114,11 +114,15 @@ def solve_mixed(
     return Mixed(x if found else None, bound, status == _Status.kOptimal)
 
 
-def solve_convex(program: Program) -> Point | None:
-    """None where the program is infeasible. Values that belong on a bound are exactly on it."""
+def solve_convex(program: Program, unit: float = 1.0) -> Point | None:
+    """None where the program is infeasible. Values that belong on a bound are exactly on it.
+
+    PIQP works in multiples of `unit`, since it stalls on large quantities with small costs.
+    """
     free = program.lower < program.upper
     reduced = program.keeping(free)
-    point = _interior_point(reduced) if reduced.quadratic.any() else Simplex(reduced, presolve=True).solve()
+    curved = reduced.quadratic.any()
+    point = _interior_point(reduced, unit) if curved else Simplex(reduced, presolve=True).solve()
     if point is None:
         return None
     x = program.lower.copy()
@@ -126,39 +130,54 @@ def solve_convex(program: Program) -> Point | None:
     return Point(x, point.duals)
 
 
-def _interior_point(program: Program) -> Point | None:
-    equal = program.row_lower == program.row_upper
-    rows = program.matrix.tocsr()
-    for attempt, tolerance in enumerate((1e-11, 1e-9, 1e-7)):
-        solver = piqp.SparseSolver()
-        solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = tolerance
-        solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = tolerance / 100
-        solver.settings.max_iter = 100 * (attempt + 1)
-        solver.settings.preconditioner_scale_cost = attempt == 1
-        solver.setup(
-            sparse.csc_matrix(sparse.diags_array(2 * program.quadratic)),
-            program.cost,
-            sparse.csc_matrix(rows[np.flatnonzero(equal)]),
-            program.row_lower[equal],
-            sparse.csc_matrix(rows[np.flatnonzero(~equal)]),
-            program.row_lower[~equal],
-            program.row_upper[~equal],
-            program.lower,
-            program.upper,
-        )
-        status = solver.solve()
-        if status == piqp.PIQP_SOLVED:
-            duals = np.zeros(len(equal))
-            duals[equal], duals[~equal] = -solver.result.y, solver.result.z_l - solver.result.z_u
-            return Point(_onto_bounds(program, np.array(solver.result.x), duals), duals)
-        if not attempt and Simplex(replace(program, cost=0 * program.cost), presolve=True).solve() is None:
-            return None
-    raise SolverError("PIQP", status)
+def _interior_point(program: Program, unit: float) -> Point | None:
+    """PIQP can take a program with no room inside its bounds for infeasible, so HiGHS decides that."""
+    if point := _piqp(program, unit, 1e-11, feasible=False):
+        return point
+    vertex = Simplex(replace(program, cost=0 * program.cost), presolve=True).solve()
+    if vertex is None:
+        return None
+    # HiGHS forgives a miss of DUST, so the rows move by that much to where its solution is.
+    activity = np.asarray(program.matrix @ np.clip(vertex.x, program.lower, program.upper))
+    miss = activity - np.clip(activity, program.row_lower, program.row_upper)
+    program = replace(program, row_lower=program.row_lower + miss, row_upper=program.row_upper + miss)
+    for tolerance in (1e-11, 1e-10, 1e-9, 1e-7):
+        if point := _piqp(program, unit, tolerance, feasible=True):
+            return point
+    raise SolverError("PIQP", "no solution to a program that has one")
 
 
-def _onto_bounds(program: Program, x: Floats, duals: Floats) -> Floats:
+def _piqp(program: Program, unit: float, tolerance: float, *, feasible: bool) -> Point | None:
+    equal, rows = program.row_lower == program.row_upper, program.matrix.tocsr()
+    solver = piqp.SparseSolver()
+    settings = solver.settings
+    settings.eps_abs = settings.eps_duality_gap_abs = tolerance
+    settings.eps_rel = settings.eps_duality_gap_rel = tolerance / 100
+    settings.max_iter = 250 if feasible else 100
+    if feasible:
+        settings.preconditioner_scale_cost = settings.iterative_refinement_always_enabled = True
+        settings.infeasibility_threshold = INFINITY
+    solver.setup(
+        sparse.csc_matrix(sparse.diags_array(2 * program.quadratic * unit**2)),
+        program.cost * unit,
+        sparse.csc_matrix(rows[np.flatnonzero(equal)]),
+        program.row_lower[equal] / unit,
+        sparse.csc_matrix(rows[np.flatnonzero(~equal)]),
+        program.row_lower[~equal] / unit,
+        program.row_upper[~equal] / unit,
+        program.lower / unit,
+        program.upper / unit,
+    )
+    if solver.solve() != piqp.PIQP_SOLVED:
+        return None
+    duals = np.zeros(len(equal))
+    duals[equal], duals[~equal] = -solver.result.y, solver.result.z_l - solver.result.z_u
+    return Point(_onto_bounds(program, solver.result.x * unit, duals / unit, unit), duals / unit)
+
+
+def _onto_bounds(program: Program, x: Floats, duals: Floats, unit: float) -> Floats:
     """An interior point stops just short of the bounds that hold it."""
-    reduced = program.reduced_costs(x, duals)
+    reduced = program.reduced_costs(x, duals) * unit**2
     x = np.where(x - program.lower <= np.clip(reduced, DUST / 10, 100 * DUST), program.lower, x)
     return np.where(program.upper - x <= np.clip(-reduced, DUST / 10, 100 * DUST), program.upper, x)
 

@@ -88,6 +88,7 @@ class Feeder:
         active, reactive, voltage = self._operating_point(x)
         slopes = np.stack([2 * active, 2 * reactive, -(active**2 + reactive**2) / voltage]) / voltage
         entries = -self._loss_effects[:, None] * slopes * ~self.firm.collapsed[:, None]
+        entries[abs(entries) < 1e-13] = 0
         losses = sparse_matrix(self._rows[:, None], self._state, entries, program.matrix.shape)
         return replace(program, matrix=sparse.csc_array(program.matrix + losses))
 

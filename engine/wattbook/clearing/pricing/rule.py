@@ -1,5 +1,6 @@
 """The price rule: of all supporting prices, those nearest the middle of each one's range."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from wattbook.clearing.pricing.support import find_support, supporting_set
 from wattbook.clearing.program import DUST, INFINITY, Builder, Floats, Ints, Mask, Program, totals
 from wattbook.clearing.solvers import Simplex, SolverError, solve_convex
 
+_NOISE = 1e-9
 _FAR = 100.0
 """Ranges are explored this many times the span of the price limits past them, to tell which are open."""
 
@@ -55,11 +57,16 @@ def _moves(model: Model, solution: Solution, start: Floats) -> Program:
     activity, equal = program.matrix @ start, program.row_lower == program.row_upper
     return replace(
         program,
-        lower=np.minimum(program.lower - start, 0),
-        upper=np.maximum(program.upper - start, 0),
-        row_lower=np.where(equal, 0, np.minimum(program.row_lower - activity, 0)),
-        row_upper=np.where(equal, 0, np.maximum(program.row_upper - activity, 0)),
+        lower=-_room(start - program.lower),
+        upper=_room(program.upper - start),
+        row_lower=np.where(equal, 0, -_room(activity - program.row_lower)),
+        row_upper=np.where(equal, 0, _room(program.row_upper - activity)),
     )
+
+
+def _room(distance: Floats) -> Floats:
+    """Noise would leave slivers in the polytope, on which an interior point method stalls."""
+    return np.where(distance > _NOISE, distance, 0.0)
 
 
 def _involving_rows(program: Program) -> Program:
@@ -107,11 +114,24 @@ def _nearest(moves: Program, targets: Floats, weights: Floats) -> Floats:
     inside = np.clip(targets, moves.lower, moves.upper)
     if exact := Simplex(moves.with_bounds(priced, inside[priced], inside[priced])).solve():
         return exact.x
-    point = solve_convex(replace(moves, cost=-2 * weights * targets, quadratic=weights))
+    point = None
+    with suppress(SolverError):
+        point = solve_convex(replace(moves, cost=-2 * weights * targets, quadratic=weights))
     if point is None:
-        raise SolverError("PIQP", "no prices for an optimal dispatch")
+        return _nearest_by_sum(moves, targets, weights)
     # An interior point only approaches a target that lies on the boundary.
     reached = priced & (abs(point.x - inside) < 1e-4)
     values = np.where(reached, inside, point.x)[priced]
     exact = Simplex(moves.with_bounds(priced, values, values)).solve()
     return exact.x if exact else point.x
+
+
+def _nearest_by_sum(moves: Program, targets: Floats, weights: Floats) -> Floats:
+    """Where the squares defeat PIQP: the least sum of distances. Every point of the polytope is valid."""
+    builder, priced = Builder(moves), np.flatnonzero(weights)
+    rows = builder.equations(targets[priced])
+    builder.add(rows, priced, 1.0)
+    for sign in (1.0, -1.0):
+        builder.add(rows, builder.columns(0.0, INFINITY, weights[priced]), sign)
+    point = Simplex(builder.build()).solve()
+    return point.x[: len(targets)] if point else np.zeros(len(targets))

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from wattbook.clearing.model.ac import Feeder
 from wattbook.clearing.model.assembly import Model, Solution
 from wattbook.clearing.program import INFINITY, Mask, Program
 from wattbook.clearing.search.budget import Budget, tie_tolerance
@@ -20,6 +21,7 @@ _CLOSE_ENOUGH_PU = 1e-5
 class Dispatcher:
     def __init__(self, model: Model) -> None:
         self._model = model
+        self._unit = model.frame.units_per_mwh
         self._master: Master | None = None
         self._last: Point | None = None
         linear = not (model.links_periods or model.feeder or model.program.quadratic.any())
@@ -101,22 +103,22 @@ class Dispatcher:
         return None
 
     def _convex(self, program: Program, selected: Mask) -> tuple[Program, Point] | None:
-        if self._model.feeder:
-            return self._with_losses(program)
+        if feeder := self._model.feeder:
+            # The last solution is the closer start, but only the firm state is sure to admit doing nothing.
+            firm = Point(feeder.firm_state(len(program.cost)), np.zeros(len(program.row_lower)))
+            warm = self._last and self._with_losses(feeder, program, self._last)
+            return warm or self._with_losses(feeder, program, firm)
         if self._simplex:
             self._simplex.set_bounds(self._model.options.columns, selected, selected)
-        point = self._simplex.solve() if self._simplex else solve_convex(program)
+        point = self._simplex.solve() if self._simplex else solve_convex(program, self._unit)
         return (program, point) if point else None
 
-    def _with_losses(self, plain: Program) -> tuple[Program, Point] | None:
+    def _with_losses(self, feeder: Feeder, plain: Program, last: Point) -> tuple[Program, Point] | None:
         """Sequential quadratic programming: linearise the losses about each solution until it stays put."""
-        feeder = self._model.feeder
-        assert feeder is not None
-        last = self._last or Point(feeder.firm_state(len(plain.cost)), np.zeros(len(plain.row_lower)))
-        least_price = 1e-2 / self._model.frame.units_per_mwh
+        least_price = 1e-2 / self._unit
         for number in range(_LOSS_PASSES):
             program = feeder.with_curvature(feeder.linearised(plain, last.x), *last, least_price)
-            if (point := solve_convex(program)) is None:
+            if (point := solve_convex(program, self._unit)) is None:
                 return None
             movement, last = feeder.movement(last.x, point.x), point
             if movement < _SETTLED_PU and number:
