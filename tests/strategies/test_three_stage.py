@@ -7,6 +7,7 @@ from pytest import approx
 
 from tests.support.bots import PERIOD, bot, sent, started, view
 from wattbook import InputError, Settings
+from wattbook_clients.simulation import simulate
 from wattbook_clients.strategies import ThreeStage
 from wattbook_clients.strategies.trader import Ticker
 
@@ -93,10 +94,21 @@ def test_equations_15_and_16_bound_the_quote(side, limit, history, expected):
     assert sent(trader)[0].price == expected
 
 
-def test_the_history_follows_the_prices_that_a_first_round_leaves():
-    made = strategy(learning=0.5)
+def test_the_history_follows_the_best_prices():
+    made = strategy(learning=0.75)  # a twentieth in each of 15 rounds
     second_quote(made, "buy", 50, 25, best_bid=30, best_ask=36)
-    assert (made.history_bid, made.history_ask) == (25, 38)
+    assert (made.history_bid, made.history_ask) == approx((20.5, 39.8))
+
+
+@pytest.mark.parametrize(("demand", "supply", "direction"), [(3, 1, 1), (1, 3, -1)])
+def test_over_a_day_the_price_moves_in_favour_of_the_scarce_side(demand, supply, direction):
+    bots = [
+        bot(f"{side}{number}", strategy(learning=0.5), side, quantity, limit, portion=0.2)
+        for side, quantity, limit in (("buy", demand, 50), ("sell", supply, 10))
+        for number in range(3)
+    ]
+    periods = simulate(bots).periods
+    assert direction * (periods[-1].price - periods[0].price) > 5
 
 
 def test_without_a_history_it_opens_from_the_book_or_from_its_margin():

@@ -110,7 +110,7 @@ def quote_chart(title: str, unit: str, quotes: Sequence[QuoteMade], rounds: Sequ
     ]
     prices = [row.price for row in rounds]
     series.append(
-        Series("Trade price", [row.round for row in rounds], prices, style="scatter", colour="strong")
+        Series("Trade price", [row.round for row in rounds], prices, style="scatter", colour="muted")
     )
     return Chart(title, Axis("Round", None), Axis("Price", f"per {unit}"), series, note="Sellers are dashed.")
 

@@ -51,7 +51,7 @@ def simulate(
     run = _Run(traders, settings, timetable, seed, network, frozenset(watch))
     total, done = sum(map(len, days)), count(1)
     for periods in days:
-        run.open(periods)
+        run.begin_day(periods)
         for period in periods:
             run.trade(period)
             if progress is not None:
@@ -113,13 +113,14 @@ class _Run:
             comparable=network is None and not any(bot.strategy.flexible for bot in bots),
         )
 
-    def open(self, periods: list[str]) -> None:
+    def begin_day(self, periods: list[str]) -> None:
         self._exchange.market.advance(_session_start(periods, self._settings))
-        for trader in self._traders:
-            with self._strategy_code(trader):
-                trader.open(periods)
 
     def trade(self, period: str) -> None:
+        # Opening one period at a time puts its objects side by side in memory, which large crowds feel.
+        for trader in self._traders:
+            with self._strategy_code(trader):
+                trader.open((period,))
         ticker = Ticker()
         active = [trader for trader in self._traders if trader.quotes]
         for number in range(1, self._timetable.rounds + 1):

@@ -9,6 +9,7 @@ Two rules hold whatever the strategy asks for, and however late, often or never 
 """
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import count
 from math import ceil, floor, isfinite
 
@@ -27,6 +28,8 @@ from wattbook.protocol.events import Cancelled, Rejected
 from wattbook.protocol.units import Grid
 from wattbook_clients.strategies.interface import Block, Need
 from wattbook_clients.strategies.rules import Rules
+
+_grid = lru_cache(maxsize=16)(Grid)  # shared, so that a crowd of bots stays in the processor's cache
 
 
 @dataclass(slots=True)
@@ -76,7 +79,7 @@ class Orders:
         self._side = side
         self._bus = bus
         self._rules = rules
-        self._tick, self._lot = Grid(rules.tick), Grid(rules.lot)
+        self._tick, self._lot = _grid(rules.tick), _grid(rules.lot)
         self._round = self._tick.round_down if side == "buy" else self._tick.round_up
         self._largest = self.lots(rules.max_quantity)
         self._prefix = id_prefix

@@ -40,7 +40,7 @@ class ThreeStage(Strategy):
     margin: float = 0.5
     """Without a history or a book, the bot's own side is taken to stand this share away from its limit."""
     learning: float = 0.5
-    """The weight in the history of the best prices that each period's first round leaves."""
+    """How far the history moves towards the best prices of one period, spread over its rounds."""
 
     def __post_init__(self) -> None:
         check_range(self, "alpha", "n2", "learning", low=0, high=1)
@@ -59,8 +59,7 @@ class ThreeStage(Strategy):
         if record is None or view.price is None:
             view.memory = record = self._begin(view)
             return self.opening(view, record.history_bid, record.history_ask)
-        if record.rounds == 0:
-            self._learn(view)
+        self.watch(view)
         record.rounds += 1
         record.wins += view.filled
         self._rounds += 1
@@ -72,6 +71,13 @@ class ThreeStage(Strategy):
         )
         concession = step * (view.limit - view.price)
         return view.price - concession if view.filled else view.price + concession  # equations 9 to 12
+
+    def watch(self, view: View) -> None:
+        """It learns also once it is done, since the late rounds show which side is scarce."""
+        if self.learning:
+            weight = self.learning / view.rounds
+            self.history_bid = _blend(self.history_bid, view.best_bid, weight)
+            self.history_ask = _blend(self.history_ask, view.best_ask, weight)
 
     def opening(self, view: View, history_bid: float, history_ask: float) -> float:
         """Equations 1 and 2."""
@@ -113,14 +119,11 @@ class ThreeStage(Strategy):
             _first_known(self.history_ask, view.best_ask, view.limit + above),
         )
 
-    def _learn(self, view: View) -> None:
-        self.history_bid = self._blend(self.history_bid, view.best_bid)
-        self.history_ask = self._blend(self.history_ask, view.best_ask)
 
-    def _blend(self, old: float | None, seen: float | None) -> float | None:
-        if seen is None or not self.learning:
-            return old
-        return seen if old is None else old + self.learning * (seen - old)
+def _blend(old: float | None, seen: float | None, weight: float) -> float | None:
+    if seen is None:
+        return old
+    return seen if old is None else old + weight * (seen - old)
 
 
 def _first_known(history: float | None, seen: float | None, guess: float) -> float:

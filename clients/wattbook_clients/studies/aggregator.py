@@ -157,7 +157,7 @@ def _hourly_charts(rows: list[list[object]]) -> list[Section]:
     hours, axis, energy = range(24), Axis("Hour", None), Axis("Energy", "kWh")
     bidders = [name for name, case in _CASES.items() if case.paper_hours]
     bids = [Series(name, hours, column(name, "bid"), style="line+markers") for name in bidders]
-    bids.append(Series("Spot price", hours, column(bidders[0], "spot_price"), colour="strong", dashed=True))
+    bids.append(Series("Spot price", hours, column(bidders[0], "spot_price"), colour="muted", dashed=True))
     purchases, stores = {}, {}
     for name in _CASES:
         bars = [Bar("Market", column(name, "market_kwh")), Bar("Grid", column(name, "grid_kwh"))]
