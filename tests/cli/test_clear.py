@@ -30,7 +30,8 @@ def test_a_book_with_its_own_settings_gets_a_readable_summary(tmp_path):
     text = wattbook("clear", tmp_path / "book.csv", "--market", tmp_path / "market.toml").stdout
     rows = [line.split() for line in text.splitlines()]
     assert ["1", "2", "0.2"] in rows and ["2", "0", "-"] in rows
-    assert "Welfare: 0.4\nVolume: 2 kWh\nCleared 3 orders over 2 periods. The outcome is optimal." in text
+    assert "Welfare: 0.4\nVolume: 2 kWh\nMean price: 0.2 per kWh" in text
+    assert "Cleared 3 orders over 2 periods. The outcome is optimal." in text
     assert "[bold]a" in text and "\x1b" not in text
 
 

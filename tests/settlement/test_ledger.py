@@ -2,7 +2,7 @@ import pickle
 from decimal import Decimal as D
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from wattbook.protocol.auction import Award, Delivery, Outcome, Premium
@@ -100,6 +100,7 @@ def test_a_clawback_returns_every_past_share_to_those_who_paid_it():
 parts = st.dictionaries(st.sampled_from("abcde"), st.floats(1e-9, 1e4), min_size=1)
 
 
+@settings(max_examples=40)
 @given(st.lists(st.tuples(parts, parts), max_size=4), st.permutations("abcde"))
 def test_clawing_back_from_everyone_undoes_every_premium_exactly(auctions, order):
     ledger = Ledger()

@@ -5,6 +5,7 @@ from wattbook.protocol.auction import Outcome, Premium
 from wattbook.protocol.commands import Reading
 from wattbook.protocol.events import Trade
 from wattbook.settlement import GridPrices, Ledger
+from wattbook.settlement.accounts import ITEMS
 from wattbook_clients.summaries import statements
 
 names = st.sampled_from("abcdefg")
@@ -39,3 +40,8 @@ def test_missing_and_unknown_meters_are_said_plainly():
     missing, unknown = statements.brief(ledger.settle(None, [GridPrices(1, 80, 20)]), None).notes
     assert "1 position without a meter reading, held by roof" in missing
     assert "'rooof'" in unknown
+
+
+def test_every_item_is_printed_in_exactly_one_column():
+    printed = [item for items in statements._PRINTED_COLUMNS.values() for item in items]
+    assert sorted(printed) == sorted(ITEMS)

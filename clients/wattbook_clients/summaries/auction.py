@@ -34,7 +34,7 @@ def report(name: str, case: Case, result: Result) -> Report:
         sections.append(charts.price_map(case, result))
     if result.voltages:
         sections.append(charts.voltage_map(case, result))
-    sections += [tables.periods(case, result), tables.congestion(result)]
+    sections.append(tables.congestion(result))
     if case.book.flexible:
         sections += [Heading("Flexible orders"), charts.options(case, result)]
     sections += [tables.options(case, result), tables.premium(result)]
@@ -43,7 +43,11 @@ def report(name: str, case: Case, result: Result) -> Report:
     if any(row.charge_mwh is not None for row in result.outcome.dispatch):
         sections.append(charts.charge(case, result))
     sections += [tables.resources(case, result), Heading("Payments and details")]
-    sections += [statements.accounts(_settle(case, result)), *tables.details(result)]
+    sections += [
+        statements.accounts(_settle(case, result)),
+        tables.periods(case, result),
+        *tables.details(result),
+    ]
     return Report(
         f"Auction: {name}", _notes(case, result), _worth_keeping(sections), _headlines(case, result)
     )
@@ -71,6 +75,9 @@ def _headlines(case: Case, result: Result) -> list[Headline]:
         Headline("Welfare", outcome.welfare, note=note),
         Headline("Volume", fsum(volume.quantity for volume in outcome.volumes), case.settings.unit),
     ]
+    if prices := [row.price for row in outcome.prices if row.price is not None]:
+        note = f"from {min(prices):z,.6g} to {max(prices):z,.6g}"
+        found.append(Headline("Mean price", fsum(prices) / len(prices), f"per {case.settings.unit}", note))
     if any(len(order.options) > 1 for order in case.book.flexible):
         note = f"over a baseline welfare of {outcome.premium.baseline_welfare:,.4f}"
         found.append(Headline("Flexibility premium", outcome.premium.amount, note=note))

@@ -15,11 +15,10 @@ MOST_SERIES = 8
 
 PERIOD = Axis("Period", None)
 _KINDS = {"Turbine": "Turbines", "Renewable": "Wind and PV", "Storage": "Storage", "GridConnection": "Grid"}
-_LEGS: dict[tuple[bool, str], tuple[str, Colour]] = {
-    (True, "buy"): ("Awarded bids", "buy"),
-    (True, "sell"): ("Awarded offers", "sell"),
-    (False, "buy"): ("Refused bids", "muted"),
-    (False, "sell"): ("Refused offers", 3),
+_LEGS: dict[str, tuple[str, Colour]] = {
+    "refused": ("Refused", "muted"),
+    "buy": ("Awarded bids", "buy"),
+    "sell": ("Awarded offers", "sell"),
 }
 
 
@@ -36,7 +35,9 @@ def price_series(name: str, case: Case, result: Result) -> Series:
         return Series(name, case.book.periods, mean, style="line+markers")
     low = [min(prices) if prices else None for prices in columns]
     high = [max(prices) if prices else None for prices in columns]
-    return Series(name, case.book.periods, mean, low=low, high=high, style="line+markers")
+    return Series(
+        name, case.book.periods, mean, low=low, high=high, style="line" if len(mean) > 1 else "scatter"
+    )
 
 
 def prices(case: Case, result: Result) -> Chart:
@@ -69,18 +70,18 @@ def _bus_map(
 
 def options(case: Case, result: Result) -> Chart:
     awarded = awarded_options(result)
-    legs: defaultdict[tuple[bool, str], list[tuple[Period, float, str]]] = defaultdict(list)
+    legs: dict[str, list[tuple[Period, float, str]]] = {kind: [] for kind in _LEGS}
     for order in case.book.flexible:
         for option in order.options:
-            label = f"{order.participant}: {order.id}, {option.name}"
-            group = legs[(order.participant, order.id, option.name) in awarded, order.side]
-            group.extend((leg.period, leg.price, label) for leg in option.legs)
+            label = f"{order.participant}: {order.side} {order.id}, {option.name}"
+            kind: str = order.side if (order.participant, order.id, option.name) in awarded else "refused"
+            legs[kind] += [(leg.period, leg.price, label) for leg in option.legs]
     line = price_series("Market price", case, result)
     series = [Series(line.name, line.x, line.y, colour="strong")]
-    for kind, points in sorted(legs.items()):
-        x, y, labels = zip(*points, strict=True)
-        name, colour = _LEGS[kind]
-        series.append(Series(name, x, y, style="scatter", labels=labels, colour=colour))
+    for kind, (name, colour) in _LEGS.items():
+        if legs[kind]:
+            x, y, labels = zip(*legs[kind], strict=True)
+            series.append(Series(name, x, y, style="scatter", labels=labels, colour=colour))
     note = "One point for each leg of an option, at its own price."
     return Chart("Chosen and refused options", PERIOD, price_axis(case), series, note=note, wide=True)
 
@@ -100,13 +101,15 @@ def charge(case: Case, result: Result) -> Chart:
         for row in result.outcome.dispatch
         if row.charge_mwh is not None
     ]
+    note = "At the end of each period."
     if len({name for name, _, _ in stored}) > MOST_SERIES:
+        note += " All stores are added up."
         stored = [("All storage", period, mwh) for _, period, mwh in stored]
     series = [
         Series(name, case.book.periods, values, style="line+markers")
         for name, values in _sum_by_period(case, stored)
     ]
-    return Chart("State of charge", PERIOD, Axis("Charge", "MWh"), series, note="At the end of each period.")
+    return Chart("State of charge", PERIOD, Axis("Charge", "MWh"), series, note=note)
 
 
 def _sum_by_period(

@@ -32,11 +32,11 @@ def troubles(result: Result) -> list[Table]:
 def details(result: Result) -> list[Table]:
     outcome = result.outcome
     return [
-        records("prices", Price, outcome.prices),
         records("awards", Award, outcome.awards),
         records("unit_revenues", UnitRevenue, result.unit_revenues, "Money per unit of energy"),
         records("dispatch", Dispatch, outcome.dispatch),
         records("deliveries", Delivery, outcome.deliveries, "Deliveries of resources and fixed loads"),
+        records("prices", Price, outcome.prices),
         records("flows", Flow, outcome.flows),
         records("voltages", Voltage, result.voltages),
     ]

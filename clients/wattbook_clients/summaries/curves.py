@@ -26,8 +26,15 @@ def supply_and_demand(case: Case, result: Result) -> Choice:
         if quantity > 0:
             curves[period, side][price] += quantity
     prices = prices_by_period(result)
+    volumes = {volume.period: volume.quantity for volume in result.outcome.volumes}
     charts = {
-        str(period): _chart(case, curves[period, "sell"], curves[period, "buy"], prices.get(period, []))
+        str(period): _chart(
+            case,
+            curves[period, "sell"],
+            curves[period, "buy"],
+            prices.get(period, []),
+            volumes.get(period, 0),
+        )
         for period in case.book.periods
     }
     dearest = max(prices, key=lambda period: max(prices[period]), default=None)
@@ -82,23 +89,26 @@ def _fixed(period: Period, fed_in: float) -> _Step:
     return period, "sell" if fed_in > 0 else "buy", None, abs(fed_in)
 
 
-def _chart(case: Case, supply: _Curve, demand: _Curve, cleared: list[float]) -> Chart:
+def _chart(case: Case, supply: _Curve, demand: _Curve, cleared: list[float], volume: float) -> Chart:
     unit = case.settings.unit
     prices = [price for price in (*supply, *demand, *cleared) if price is not None] or [0.0]
-    margin = 0.05 * (max(prices) - min(prices) or abs(prices[0]) or 1.0)
+    margin = 0.1 * (max(prices) - min(prices) or abs(prices[0]) or 1.0)
     low, high = min(prices) - margin, max(prices) + margin
     series = [_series("Supply", "sell", supply, low, high), _series("Demand", "buy", demand, high, low)]
     guides = []
     if cleared:
         cheapest, dearest = min(cleared), max(cleared)
         guides = [Guide("Price", y=cheapest)]
-        if dearest - cheapest > margin:
+        if dearest - cheapest > 0.05 * max(abs(cheapest), abs(dearest)):
             guides = [Guide("Lowest price", y=cheapest), Guide("Highest price", y=dearest)]
         # Orders at the price cap would flatten the part of the curves that matters.
         if reach := 2 * max(abs(cheapest), abs(dearest)):
             low, high = max(low, cheapest - reach), min(high, dearest + reach)
     price_axis = Axis("Price", f"per {unit}", limits=(low, high))
-    return Chart("Supply and demand", Axis("Quantity", unit), price_axis, series, guides=guides)
+    # So would a grid connection that offers far more than is needed.
+    far_more = 0 < 4 * volume < max(sum(supply.values()), sum(demand.values()))
+    quantity_axis = Axis("Quantity", unit, limits=(0, 3 * volume) if far_more else None)
+    return Chart("Supply and demand", quantity_axis, price_axis, series, guides=guides)
 
 
 def _series(name: str, side: Side, curve: _Curve, first: float, last: float) -> Series:

@@ -11,7 +11,7 @@ from wattbook.protocol.errors import InputError
 from wattbook.protocol.periods import Period, period_order
 from wattbook.settlement import Imbalance, Item, Settlement, Statement, Unmetered
 from wattbook.settlement.accounts import ITEMS, is_participant
-from wattbook.settlement.money import ZERO, plain, round_to_total, total
+from wattbook.settlement.money import ZERO, plain, round_to_total, rounded, total
 from wattbook_clients.reports import Axis, Bar, BarChart, Heading, Headline, Report, Section, Table
 from wattbook_clients.summaries.auction_tables import records
 from wattbook_clients.summaries.wording import counted, listed
@@ -19,6 +19,12 @@ from wattbook_clients.summaries.wording import counted, listed
 MOST_BARS = 30
 _SIGNS = "Positive amounts are received, negative ones paid."
 _PERIOD = Axis("Period", None)
+_PRINTED_COLUMNS: dict[str, tuple[Item, ...]] = {  # all nine items would not fit a terminal
+    "trades": ("trades",),
+    "auctions": ("awards", "deliveries", "congestion_rent", "make_whole"),
+    "premium": ("premium_share", "premium_levy", "clawback"),
+    "imbalance": ("imbalance",),
+}
 
 
 def only(settlement: Settlement, name: str) -> Settlement:
@@ -62,23 +68,27 @@ def rounded_accounts(settlement: Settlement, most: int | None = 20) -> Table:
     if most is not None and len(statements) > most + 1:
         statements.sort(key=lambda each: -abs(each.balance))
         statements[most:] = [_merged(statements[most:])]
-    items, places = _items(statements), _places(settlement)
+    used, places = set(_items(statements)), _places(settlement)
+    columns = {name: items for name, items in _PRINTED_COLUMNS.items() if used.intersection(items)}
     exact = dict(enumerate(each.balance for each in statements))
-    balances = round_to_total(exact, round(total(exact.values()), places), places)
+    balances = round_to_total(exact, rounded(total(exact.values()), places), places)
     rows: list[list[object]] = []
     for each, balance in zip(statements, balances.values(), strict=True):
-        amounts = round_to_total(each.amounts, balance, places)
-        rows.append([each.account, float(each.bought), float(each.sold), *map(amounts.get, items), balance])
+        sums = {
+            name: total(each.amounts.get(item, ZERO) for item in items) for name, items in columns.items()
+        }
+        amounts = round_to_total(sums, balance, places).values()
+        rows.append([each.account, float(each.bought), float(each.sold), *amounts, balance])
     if len(rows) > 1:
-        rows.append(["Sum of all accounts", "", "", *[""] * len(items), total(balances.values())])
+        rows.append(["Sum", "", "", *[""] * len(columns), total(balances.values())])
     title = f"Accounts (energy in {settlement.unit}; positive amounts are received)"
-    return Table("accounts", ["account", "bought", "sold", *items, "balance"], rows, title=title)
+    return Table("accounts", ["account", "bought", "sold", *columns, "balance"], rows, title=title)
 
 
 def rounded_lines(settlement: Settlement, account: str) -> Table:
     statement, places = settlement.statements[account], _places(settlement)
     exact = dict(enumerate(line.amount for line in statement.lines))
-    amounts = round_to_total(exact, round(statement.balance, places), places)
+    amounts = round_to_total(exact, rounded(statement.balance, places), places)
     rows = [
         [line.period, line.item, float(line.bought), float(line.sold), amount]
         for line, amount in zip(statement.lines, amounts.values(), strict=True)

@@ -40,21 +40,21 @@ def _revenues(cases: Cases) -> Iterator[tuple[str, float, float]]:
                 yield f"{plant} earns more {how} than in case 4", there, normal
             else:
                 yield f"{plant} earns more in case 4 than {how}", normal, there
-    yield "The plants together earn more in case 4 than with an intermediary", cases.total(4), cases.total(5)
+    yield "the plants together earn more in case 4 than with an intermediary", cases.total(4), cases.total(5)
 
 
 def _prices(cases: Cases) -> Iterator[tuple[str, float, float]]:
     mean = {number: fmean(cases.prices(number)) for number in cases.markets}
-    yield "The mean price is higher with vpp3 out than in case 4", mean[2], mean[4]
-    yield "The mean price is higher in case 4 than under light load", mean[4], mean[3]
-    yield "Under light load, zero is above the lowest price", 0.0, min(cases.prices(3))
+    yield "the mean price is higher with vpp3 out than in case 4", mean[2], mean[4]
+    yield "the mean price is higher in case 4 than under light load", mean[4], mean[3]
+    yield "under light load, zero is above the lowest price", 0.0, min(cases.prices(3))
     cheap, dear = (fmean(cases.prices(4, buses)) for buses in (PLANT_BUSES["vpp1"], range(23, 26)))
-    yield "The feeder's mean price is above that of buses 34 to 39", mean[4], cheap
-    yield "The mean price of buses 23 to 25 is above the feeder's", dear, mean[4]
+    yield "the feeder's mean price is above that of buses 34 to 39", mean[4], cheap
+    yield "the mean price of buses 23 to 25 is above the feeder's", dear, mean[4]
 
 
 def _uncertainty(spreads: list[Spread]) -> Iterator[tuple[str, float, float]]:
     reach = {row[:3]: max(-row.lowest, row.highest) for row in spreads}
-    yield "Errors of 20% move total revenue further than errors of 5%", reach[20, 20, ALL], reach[5, 5, ALL]
+    yield "errors of 20% move total revenue further than errors of 5%", reach[20, 20, ALL], reach[5, 5, ALL]
     others = max(reach[0, 20, "vpp1"], reach[0, 20, "vpp2"])
     yield "PV errors of 20% move vpp3's revenue further than the others'", reach[0, 20, "vpp3"], others

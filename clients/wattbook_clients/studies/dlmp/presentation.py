@@ -18,6 +18,7 @@ from wattbook_clients.reports import (
     Series,
     Table,
 )
+from wattbook_clients.reports.charts import Colour
 from wattbook_clients.studies.common import records
 from wattbook_clients.studies.dlmp import feeder, paper
 from wattbook_clients.studies.dlmp.cases import NAMES, Cases, Pool
@@ -126,7 +127,7 @@ def _charts(cases: Cases, spreads: list[Spread]) -> list[Section]:
         _revenue_chart("Revenue in the paper", paper.REVENUES),
         Choice("Price by bus and hour", "Case", maps, selected=_CASES[4], wide=True),
         _price_chart(cases),
-        Choice("Change in revenue by forecast error", "Plant", ranges),
+        Choice("Change in revenue by forecast error", "Plant", ranges, note="Ranges, and their middles."),
         Choice("Dispatch", "Case", dispatch, selected=_CASES[4]),
         Choice("State of charge", "Case", charge, selected=_CASES[4]),
     ]
@@ -145,12 +146,15 @@ def _price_chart(cases: Cases) -> Chart:
     return Chart("Mean price of all buses", auction_charts.PERIOD, Axis("Price", "$ per MWh"), series)
 
 
+def _range_bar(name: str, spans: list[paper.Span], colour: Colour) -> Bar:
+    low, high = zip(*spans, strict=True)
+    return Bar(name, list(map(fmean, spans)), low=low, high=high, colour=colour)
+
+
 def _range_chart(rows: list[Spread]) -> BarChart:
     bars = [
-        Bar("Our lowest", [row.lowest for row in rows]),
-        Bar("Our highest", [row.highest for row in rows]),
-        Bar("Paper's lowest", [row.paper_lowest for row in rows], colour="muted"),
-        Bar("Paper's highest", [row.paper_highest for row in rows], colour="strong"),
+        _range_bar("Ours", [(row.lowest, row.highest) for row in rows], 0),
+        _range_bar("Paper", [(row.paper_lowest, row.paper_highest) for row in rows], "muted"),
     ]
     scenarios = [f"{row.wind_percent} / {row.pv_percent}" for row in rows]
     axes = Axis("Error of wind / PV", "%", kind="category"), Axis("Change in revenue", "%")

@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextlib import contextmanager
@@ -23,7 +24,12 @@ def on_all_cores(function: Callable[[Input], Output], inputs: Sequence[Input]) -
     context = multiprocessing.get_context("spawn")
     pool = ProcessPoolExecutor(min(cores, len(inputs)), context, _start_worker)
     try:
-        yield pool.map(function, inputs)
+        _hold_ctrl_c(True)  # the workers inherit this, until they are ready for it
+        try:
+            results = pool.map(function, inputs)
+        finally:
+            _hold_ctrl_c(False)
+        yield results
     except BrokenExecutor:
         raise WattbookError(
             'a worker process died. In a script, run the study under `if __name__ == "__main__":`'
@@ -32,8 +38,14 @@ def on_all_cores(function: Callable[[Input], Output], inputs: Sequence[Input]) -
         pool.shutdown(cancel_futures=True)
 
 
+def _hold_ctrl_c(hold: bool) -> None:
+    if sys.platform != "win32":
+        signal.pthread_sigmask(signal.SIG_BLOCK if hold else signal.SIG_UNBLOCK, {signal.SIGINT})
+
+
 def _start_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C reaches the whole group: go without a traceback
+    _hold_ctrl_c(False)
     Thread(target=_end_with_parent, daemon=True).start()
 
 
