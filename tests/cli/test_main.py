@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -31,3 +32,9 @@ def test_examples_are_copied_out_but_overwrite_nothing(tmp_path):
     wattbook("examples", tmp_path)
     assert (tmp_path / "feeder42" / "lines.csv").is_file()
     assert "new or empty folder" in wattbook("examples", tmp_path, expect=2).stderr
+
+
+def test_a_name_that_the_terminal_cannot_show_is_escaped(tmp_path):
+    book = tmp_path / "book.csv"
+    book.write_text("id,participant,side,price,quantity\na,Zoë,buy,2,1\nb,李,sell,1,1\n", "utf-8")
+    assert "Zo\\xeb" in wattbook("clear", book, env=os.environ | {"PYTHONIOENCODING": "ascii"}).stdout

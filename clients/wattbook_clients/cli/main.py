@@ -1,5 +1,6 @@
 """The `wattbook` command: gathers the subcommands and turns errors into one line and an exit code."""
 
+import io
 import sys
 
 import typer
@@ -53,6 +54,8 @@ app.add_typer(participant.app, name="participant")
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # users' names may not fit the terminal's encoding
     try:
         app(prog_name="wattbook")
     except WattbookError as error:
