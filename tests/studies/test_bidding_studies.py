@@ -2,7 +2,7 @@ import pytest
 from pytest import approx
 
 from tests.support.cli import wattbook
-from tests.support.docs import blocks
+from tests.support.docs import ROOT, blocks
 from wattbook import InputError
 from wattbook_clients.reports import write_report
 from wattbook_clients.studies import StudyOptions, run_study
@@ -38,6 +38,12 @@ def test_three_stage(study):
     assert {row["bot"] for row in data["quotes"] if row["time"] == "15:00"}.isdisjoint({"pumped1", "pumped2"})
     assert all(0.14 <= row["price"] <= 0.46 for row in data["trades"])
     assert data["trades"] != study("three-stage", seed=1)["trades"]
+
+
+def test_the_manual_gives_todays_figures(study):
+    page = (ROOT / "docs/studies.md").read_text("utf-8")
+    for row in study("three-stage")["summary"]:
+        assert "| {volume_kwh:,.0f} | {mean_price:.3f} | {efficiency_percent:.1f}% |".format(**row) in page
 
 
 def test_truthful_sealed_bids_are_the_welfare_ceiling_in_every_trial(study):
