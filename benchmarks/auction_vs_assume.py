@@ -5,6 +5,9 @@
 Needs requirements-auction.txt. Both use HiGHS, keep blocks whole and start from orders in memory. ASSUME has
 no fixed loads, so it gets them as orders at the price limits, which its welfare then leaves out. Wattbook's
 time includes its input checks and its checker. The rounds alternate, and each side's best CPU time counts.
+
+ASSUME also runs in its default mode, which may award part of a block. That is an easier problem with a higher
+welfare, so only its time is comparable.
 """
 
 import sys
@@ -13,7 +16,7 @@ from pathlib import Path
 from time import process_time
 from typing import Any
 
-from assume.common.market_objects import MarketConfig
+from assume.common.market_objects import MarketConfig, MarketProduct
 from assume.markets.clearing_algorithms.complex_clearing import ComplexClearingRole
 from dateutil import rrule  # type: ignore[import-untyped, import-not-found, unused-ignore]
 from msgspec.structs import replace
@@ -64,11 +67,13 @@ def orderbook(case: Case) -> list[dict[str, Any]]:
     return bids
 
 
-def with_assume(case: Case) -> tuple[float, float]:
+def with_assume(case: Case, whole_blocks: bool) -> tuple[float, float]:
     """Seconds and welfare."""
     hours = rrule.rrule(rrule.HOURLY, dtstart=MIDNIGHT, until=MIDNIGHT + 48 * HOUR)
-    fields = ["bid_type", "min_acceptance_ratio"]
-    role = ComplexClearingRole(MarketConfig(opening_hours=hours, additional_fields=fields))
+    fields = ["bid_type", "min_acceptance_ratio"] if whole_blocks else ["bid_type"]
+    day = [MarketProduct(HOUR, len(case.book.periods), HOUR)]
+    config = MarketConfig(opening_hours=hours, market_products=day, additional_fields=fields)
+    role = ComplexClearingRole(config)
     bids = orderbook(case)
     products = [(start_of(period), start_of(period) + HOUR, None) for period in case.book.periods]
     start = process_time()
@@ -93,11 +98,14 @@ def main(cases: Path) -> None:
         sys.exit(f"{cases} holds no Italian days")
     for day in days:
         case = replace(read_case(day), network=None)
-        rounds = [(with_wattbook(case), with_assume(case)) for _ in range(ROUNDS)]
-        ours, theirs = min(pair[0] for pair in rounds), min(pair[1] for pair in rounds)
-        rows.append([day.name, ours[0], theirs[0], theirs[0] / ours[0], round(ours[1] - theirs[1], 2)])
-    header = ["day", "Wattbook s", "ASSUME s", "times faster", "more welfare"]
-    print_table("Target: 3 times faster, and never less welfare", header, rows)
+        rounds = [
+            (with_wattbook(case), with_assume(case, True), with_assume(case, False)) for _ in range(ROUNDS)
+        ]
+        ours, *theirs = (min(runs) for runs in zip(*rounds, strict=True))
+        for blocks, (seconds, welfare) in zip(("whole", "divisible"), theirs, strict=True):
+            rows.append([day.name, blocks, ours[0], seconds, seconds / ours[0], round(ours[1] - welfare, 2)])
+    header = ["day", "ASSUME's blocks", "Wattbook s", "ASSUME s", "times faster", "more welfare"]
+    print_table("Target: 3 times faster, and never less welfare than whole blocks give", header, rows)
 
 
 if __name__ == "__main__":

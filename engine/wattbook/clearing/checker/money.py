@@ -35,17 +35,15 @@ def money_faults(view: View) -> Iterator[str]:
 def _values(view: View) -> Iterator[float]:
     """What each award is worth at its own order's price: positive for a purchase."""
     book = view.case.book
-    limits = {(order.participant, order.id): order.price for order in book.orders}
-    options = {
-        (order.participant, order.id, one.name): one for order in book.flexible for one in order.options
-    }
-    for award in view.outcome.awards:
-        if award.option is None:
-            price = limits[award.participant, award.id]
-        else:
-            legs = options[award.participant, award.id, award.option].legs
-            price = next(leg.price for leg in legs if leg.period == award.period)
-        yield award.quantity * (price if award.side == "buy" else -price)
+    for order, fill in zip(book.orders, view.fills, strict=True):
+        if fill is not None:
+            yield fill.quantity * (order.price if order.side == "buy" else -order.price)
+    awarded = {(a.participant, a.id, a.option) for a in view.outcome.awards if a.option is not None}
+    for flexible in book.flexible:
+        for option in flexible.options:
+            if (flexible.participant, flexible.id, option.name) in awarded:
+                worth = fsum(leg.quantity * leg.price for leg in option.legs)
+                yield worth if flexible.side == "buy" else -worth
 
 
 def _sums_to(parts: list[float], total: float, relative: float = 1e-12) -> bool:

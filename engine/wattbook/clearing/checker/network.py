@@ -1,6 +1,5 @@
 """Balance, loads, flows and voltages, from a nodal power flow of the published quantities."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -18,7 +17,7 @@ class _Injections:
 
     def __init__(self, view: View) -> None:
         self.period = {period: index for index, period in enumerate(view.periods)}
-        self.bus = defaultdict(int, {bus: index for index, bus in enumerate(view.buses)})
+        self.bus = {bus: index for index, bus in enumerate(view.buses)}
         book, outcome, per_mw = view.case.book, view.outcome, view.energy_per_mw
         served = np.array([period in book.served for period in view.periods])[:, None]
         load = self.table([(row.period, row.bus, row.mw) for row in view.case.loads])
@@ -37,12 +36,15 @@ class _Injections:
 
     def table(self, rows: Sequence[tuple[Period | None, str | None, float]]) -> Floats:
         """A row without a period counts in every one."""
-        sums = np.zeros((len(self.period) + 1, len(self.bus)))
-        rows_in = [row for row in rows if row[0] is None or row[0] in self.period]
-        periods = np.array([-1 if row[0] is None else self.period[row[0]] for row in rows_in], np.intp)
-        buses = np.array([self.bus.get(row[1], 0) for row in rows_in], np.intp)
-        np.add.at(sums, (periods, buses), [row[2] for row in rows_in])
-        return np.asarray(sums[:-1] + sums[-1])
+        count, width = len(self.period), len(self.bus)
+        # Two spare rows collect what holds in every period, and what lies outside the auction.
+        start = {None: count * width} | {period: index * width for period, index in self.period.items()}
+        outside, column = (count + 1) * width, self.bus
+        places = np.array(
+            [start.get(period, outside) + column.get(bus, 0) for period, bus, _ in rows], np.intp
+        )
+        sums = np.bincount(places, [row[2] for row in rows], (count + 2) * width).reshape(-1, width)
+        return np.asarray(sums[:count] + sums[count], float)
 
 
 def network_faults(view: View) -> Iterator[str]:

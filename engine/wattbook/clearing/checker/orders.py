@@ -11,23 +11,19 @@ from wattbook.protocol.units import OFF_GRID, Grid
 
 
 def order_faults(view: View) -> Iterator[str]:
+    yield from _ordinary_faults(view)
     awards: defaultdict[tuple[str, str], list[Award]] = defaultdict(list)
     for award in view.outcome.awards:
-        awards[award.participant, award.id].append(award)
-    unpriced: list[BookOrder] = []
-    for order in view.case.book.orders:
-        won, price = awards.pop((order.participant, order.id), None), view.price(order.period, order.bus)
-        if price is None:
-            unpriced.append(order)
-        if fault := _ordinary_fault(view, order, won, price):
-            yield f"order {order.id!r} {fault}"
+        if award.option is not None:
+            awards[award.participant, award.id].append(award)
     for flexible in view.case.book.flexible:
         won = awards.pop((flexible.participant, flexible.id), None)
         if won and (fault := _flexible_fault(view, flexible, won)):
             yield f"order {flexible.id!r} {fault}"
-    for participant, order_id in awards:
-        yield f"{participant!r} has no order {order_id!r}"
-    yield from _crossing_faults(view, unpriced)
+    for participant, order_id in [*awards, *view.unclaimed]:
+        yield f"{participant!r} has no order {order_id!r} of that kind"
+    if view.repeats:
+        yield "an ordinary order has two awards"
     if not view.case.network:
         lots = Grid(view.case.settings.lot)
         for quantity in {award.quantity for award in view.outcome.awards}:
@@ -35,21 +31,25 @@ def order_faults(view: View) -> Iterator[str]:
                 yield f"an award of {quantity} is not a whole number of lots"
 
 
-def _ordinary_fault(view: View, order: BookOrder, won: list[Award] | None, price: float | None) -> str | None:
-    filled = 0.0
-    if won:
-        award, filled = won[0], won[0].quantity
-        same = award.period == order.period and award.side == order.side and award.bus == view.bus(order.bus)
-        if len(won) > 1 or not same or award.option is not None or not 0 < filled <= order.quantity + 1e-9:
-            return "has an award that it did not ask for"
-    if price is None:
-        return None
-    margin = price - order.price if order.side == "sell" else order.price - price
-    if filled and margin < -view.price_noise:
-        return "is filled at a loss"
-    if margin > view.price_noise and filled < order.quantity - view.quantity_noise:
-        return "is in the money but not filled"
-    return None
+def _ordinary_faults(view: View) -> Iterator[str]:
+    unpriced: list[BookOrder] = []
+    for order, award in zip(view.case.book.orders, view.fills, strict=True):
+        bus, filled = view.bus(order.bus), 0.0
+        if award is not None:
+            filled = award.quantity
+            same = award.period == order.period and award.side == order.side and award.bus == bus
+            if not (same and 0 < filled <= order.quantity + 1e-9):
+                yield f"order {order.id!r} has an award that it did not ask for"
+        price = view.prices[order.period, bus]
+        if price is None:
+            unpriced.append(order)
+            continue
+        margin = price - order.price if order.side == "sell" else order.price - price
+        if filled and margin < -view.price_noise:
+            yield f"order {order.id!r} is filled at a loss"
+        elif margin > view.price_noise and filled < order.quantity - view.quantity_noise:
+            yield f"order {order.id!r} is in the money but not filled"
+    yield from _crossing_faults(view, unpriced)
 
 
 def _flexible_fault(view: View, order: FlexibleOrder, won: list[Award]) -> str | None:

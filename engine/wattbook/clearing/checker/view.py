@@ -14,6 +14,12 @@ class View:
         self.periods = sorted(case.book.periods, key=period_order)
         self.buses: list[str | None] = [bus.name for bus in case.network.buses] if case.network else [None]
         self.prices = {(row.period, row.bus): row.price for row in self.outcome.prices}
+        ordinary = [award for award in self.outcome.awards if award.option is None]
+        self.unclaimed = {(award.participant, award.id): award for award in ordinary}
+        """Ordinary awards that belong to no order."""
+        self.repeats = len(ordinary) - len(self.unclaimed)
+        self.fills = [self.unclaimed.pop((order.participant, order.id), None) for order in case.book.orders]
+        """Each ordinary order's award, if it has one."""
         self.energy_per_mw = case.settings.energy_per_mw
         self.units_per_mwh = self.energy_per_mw / case.settings.period_hours
         self.price_noise = 1e-5 / self.units_per_mwh
