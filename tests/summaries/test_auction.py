@@ -8,8 +8,8 @@ from wattbook.protocol.commands import Leg, Option
 from wattbook.protocol.resources import Storage, Turbine
 from wattbook.protocol.settings import Settings
 from wattbook_clients.cli.briefs import print_brief
-from wattbook_clients.reports import write_report
 from wattbook_clients.summaries import auction
+from wattbook_clients.summaries.auction_charts import price_parts
 from wattbook_clients.summaries.curves import supply_and_demand
 
 NETWORK = Network((Bus("near"), Bus("far")), (Line("near", "far", 0.1, limit_mw=1.0),))
@@ -23,6 +23,17 @@ def notes(case):
 def test_unserved_load_is_said_plainly():
     case = Case(Settings(), AuctionBook(periods=(1, 2), resources=(GAS,)), NETWORK, (Load(2, "far", 1.25),))
     assert "Warning: 0.25 MWh of fixed load could not be served at bus far, in period 2." in notes(case)
+
+
+def test_a_single_period_is_priced_bus_by_bus():
+    local = Turbine(name="diesel", bus="far", max_mw=5.0, cost_linear=70.0)
+    case = Case(
+        Settings(), AuctionBook(periods=(1,), resources=(GAS, local)), NETWORK, (Load(1, "far", 2.0),)
+    )
+    result = clear(case)
+    assert [row[1:3] for row in auction.brief(case, result).sections[0].rows] == [("near", 30), ("far", 70)]
+    bars = price_parts(case, result).bars
+    assert {bar.name: bar.values for bar in bars} == {"Energy": [30, 30], "Congestion": [0, 40]}
 
 
 def test_an_overload_is_said_plainly():
@@ -42,7 +53,9 @@ def test_an_outcome_cut_short_does_not_pass_for_optimal():
 @pytest.mark.parametrize("periods", [(), (1,)])
 def test_an_empty_book_still_gets_a_report(tmp_path, periods):
     case = Case(book=AuctionBook(periods=periods))
-    write_report(auction.report("empty", case, clear(case)), tmp_path)
+    (tmp_path / "unserved.csv").write_text("period,bus,mw\n1,stale,2\n")
+    auction.write("empty", case, clear(case), tmp_path)
+    assert (tmp_path / "unserved.csv").read_text() == "period,bus,mw\n"
     assert "Nothing traded." in notes(case)
     assert (tmp_path / "awards.csv").read_text().startswith("id,participant,period,quantity,price,option")
 
@@ -76,7 +89,7 @@ def test_the_page_draws_every_chart_and_names_stay_text(tmp_path):
     flexible = (FlexibleOrder("f", name, "sell", options, "far"),)
     book = AuctionBook(periods=(1, 2), flexible=flexible, resources=(GAS, store))
     case = Case(Settings(), book, NETWORK, (Load(None, "far", 1.0),))
-    page_file = write_report(auction.report(name, case, clear(case)), tmp_path)
+    page_file = auction.write(name, case, clear(case), tmp_path)
     assert "'=cmd()" in (tmp_path / "dispatch.csv").read_text()
     with chromium() as browser, visit_report(browser, page_file) as page:
         text = page.inner_text("body")

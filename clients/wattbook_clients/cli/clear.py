@@ -3,6 +3,7 @@
 import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
+from math import inf
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -45,14 +46,13 @@ def clear(
     """Clear one batch auction on a case."""
     if gap is not None and not 0 <= gap <= 1:
         raise InputError(f"--gap is {gap:g}, but must be from 0 to 1")
-    if time_limit is not None and not time_limit > 0:
-        raise InputError(f"--time-limit is {time_limit:g}, but must be above 0")
+    if time_limit is not None and not 0 < time_limit < inf:
+        raise InputError(f"--time-limit is {time_limit:g}, but must be a finite number above 0")
     from msgspec.structs import replace
 
     from wattbook import clearing
     from wattbook.formats.cases import read_case
     from wattbook.formats.settings_file import read_settings
-    from wattbook_clients.reports import write_report
     from wattbook_clients.summaries import auction
 
     case = read_case(source, read_settings(market) if market else None, tables)
@@ -61,7 +61,7 @@ def clear(
     with _ended_by_ctrl_c():
         result = clearing.clear(case, gap=gap, time_limit=time_limit)
     if out is not None:
-        write_report(auction.report(Path(source).resolve().name, case, result), out)
+        auction.write(Path(source).resolve().name, case, result, out)
     if as_json:
         print_json(result.to_json())
     else:

@@ -1,10 +1,12 @@
 """One auction, told in a few lines for a terminal and in full for a report."""
 
 from math import fsum
+from pathlib import Path
 
 from wattbook.clearing import Case, Result
+from wattbook.formats.output import write_csv
 from wattbook.settlement import Ledger, Settlement
-from wattbook_clients.reports import Heading, Headline, Report, Section, Table
+from wattbook_clients.reports import Heading, Headline, Report, Section, Table, write_report
 from wattbook_clients.summaries import auction_charts as charts
 from wattbook_clients.summaries import auction_tables as tables
 from wattbook_clients.summaries import statements
@@ -15,7 +17,7 @@ from wattbook_clients.summaries.wording import counted, listed
 def brief(case: Case, result: Result) -> Report:
     """The digests, with what went wrong last: that is where a terminal leaves the eye."""
     digests = [
-        tables.periods(case, result),
+        tables.bus_prices(case, result) if _by_bus(case) else tables.periods(case, result),
         tables.options(case, result),
         tables.premium(result),
         tables.resources(case, result),
@@ -26,10 +28,24 @@ def brief(case: Case, result: Result) -> Report:
     return Report("Auction", _notes(case, result), digests, _headlines(case, result))
 
 
-def report(name: str, case: Case, result: Result) -> Report:
+def write(name: str, case: Case, result: Result, out: Path) -> Path:
+    """Write the report. Empty tables stay off the page, but still replace the files of an earlier run."""
+    sections = _sections(case, result)
+    shown = [each for each in sections if not isinstance(each, Table) or each.rows]
+    page = write_report(
+        Report(f"Auction: {name}", _notes(case, result), shown, _headlines(case, result)), out
+    )
+    for each in sections:
+        if isinstance(each, Table) and not each.rows:
+            write_csv(out / each.file_name, each.header, ())
+    return page
+
+
+def _sections(case: Case, result: Result) -> list[Section]:
     sections: list[Section] = [*tables.troubles(result)]
     if case.book.periods:
-        sections += [Heading("Prices"), supply_and_demand(case, result), charts.prices(case, result)]
+        prices = charts.price_parts(case, result) if _by_bus(case) else charts.prices(case, result)
+        sections += [Heading("Prices"), supply_and_demand(case, result), prices]
     if case.network:
         sections.append(charts.price_map(case, result))
     if result.voltages:
@@ -48,18 +64,12 @@ def report(name: str, case: Case, result: Result) -> Report:
         tables.periods(case, result),
         *tables.details(result),
     ]
-    return Report(
-        f"Auction: {name}", _notes(case, result), _worth_keeping(sections), _headlines(case, result)
-    )
+    return sections
 
 
-def _worth_keeping(sections: list[Section]) -> list[Section]:
-    """Drop empty tables, except the two that scripts expect of every auction."""
-    return [
-        each
-        for each in sections
-        if not isinstance(each, Table) or each.rows or each.name in ("prices", "awards")
-    ]
+def _by_bus(case: Case) -> bool:
+    """With a single period, prices vary only by place."""
+    return case.network is not None and len(case.book.periods) == 1
 
 
 def _settle(case: Case, result: Result) -> Settlement:

@@ -14,6 +14,7 @@ MOST_SERIES = 8
 """Beyond this many resources, a chart adds them up."""
 
 PERIOD = Axis("Period", None)
+_BUS = Axis("Bus", None, kind="category")
 _KINDS = {"Turbine": "Turbines", "Renewable": "Wind and PV", "Storage": "Storage", "GridConnection": "Grid"}
 _LEGS: dict[str, tuple[str, Colour]] = {
     "refused": ("Refused", "muted"),
@@ -47,6 +48,20 @@ def prices(case: Case, result: Result) -> Chart:
     )
 
 
+def price_parts(case: Case, result: Result) -> BarChart:
+    """For a single period."""
+    rows = result.outcome.prices
+    parts = {
+        "Energy": [row.energy for row in rows],
+        "Congestion": [row.congestion for row in rows],
+        "Losses": [row.losses for row in rows],
+        "Voltage": [row.voltage for row in rows],
+    }
+    bars = [Bar(name, values) for name, values in parts.items() if any(values)]
+    buses = [str(row.bus) for row in rows]
+    return BarChart("Parts of each bus's price", _BUS, price_axis(case), buses, bars, stacked=True)
+
+
 def price_map(case: Case, result: Result, title: str = "Price by bus and period") -> Heatmap:
     cells = ((row.bus, row.period, row.price) for row in result.outcome.prices)
     return _bus_map(title, case, price_axis(case), cells)
@@ -63,9 +78,7 @@ def _bus_map(
     found = {(bus, period): value for bus, period, value in cells}
     buses = [bus.name for bus in case.network.buses] if case.network else []
     values = [[found.get((bus, period)) for period in case.book.periods] for bus in buses]
-    return Heatmap(
-        title, PERIOD, Axis("Bus", None, kind="category"), colour, case.book.periods, buses, values
-    )
+    return Heatmap(title, PERIOD, _BUS, colour, case.book.periods, buses, values)
 
 
 def options(case: Case, result: Result) -> Chart:

@@ -64,6 +64,11 @@ def periods(case: Case, result: Result) -> Table:
     return Table("periods", ["period", "volume", *names], rows, title=title)
 
 
+def bus_prices(case: Case, result: Result) -> Table:
+    title = f"Price (per {case.settings.unit}) by bus, and its parts"
+    return records("prices", Price, result.outcome.prices, title)
+
+
 def options(case: Case, result: Result) -> Table:
     """Every option of every flexible order, the awarded ones first."""
     refusals = {(each.participant, each.id, each.option): each for each in result.refused}
