@@ -147,7 +147,7 @@ def main(folder: Path) -> None:
     print_table(folder.name, ["tool", "seconds", "cost"], rows)
     difference = max(abs(one - other) for one, other in zip(ours.prices, theirs.prices, strict=True))
     print(
-        f"{theirs.seconds / ours.seconds:.1f} times faster (target 8); prices differ by at most {difference:.1e}"
+        f"{theirs.seconds / ours.seconds:.1f} times faster (target 8); prices agree within {difference:.1e}"
     )
 
 

@@ -78,6 +78,24 @@ def test_an_awkward_resource_is_named_in_a_case_but_blocks_no_live_auction(resou
     assert cause in result.notes[0]
 
 
+@pytest.mark.parametrize(
+    "resource",
+    [
+        Turbine(name="x", min_mw=1e9, max_mw=1e9, cost_quadratic=1e9),
+        Turbine(name="x", max_mw=1e6, cost_quadratic=1e6, startup_cost=1),
+        Turbine(name="x", min_mw=1e6, max_mw=1e6, cost_linear=1e6),
+        Renewable(name="x", forecasts=(Forecast(1, 1e9, 0, 1e9),)),
+        replace(STORE, name="x", efficiency_each_way=1e-9, final_mwh=1),
+        replace(STORE, name="x", max_mw=1e6, max_mwh=1e6, final_mwh=1e6),
+    ],
+)
+def test_absurd_figures_do_not_block_a_live_auction(resource):
+    both = flexible("b", "buy", option("x", 2, 60, 1)), flexible("s", "sell", option("x", 1, 40, 1))
+    result = clear(case(resource, TURBINE, grid(50, most=2.0), *both, loads=[Load(1, None, 1.0)], live=True))
+    assert (result.unserved, result.outcome.status) == ((), "optimal")
+    assert "'x'" in result.notes[0]
+
+
 def test_a_second_auction_pays_only_for_more_output_and_no_second_start():
     series = Series(case(TURBINE, periods=(1, 2), loads=[Load(1, None, 2.0)]))
     assert series.clear([1, 2]).outcome.make_whole == {"plant": 110}

@@ -11,6 +11,7 @@ from wattbook.clearing.checker import check_result
 from wattbook.clearing.frame import Frame
 from wattbook.clearing.input_checks import check_case
 from wattbook.clearing.model.assembly import Model, Solution
+from wattbook.clearing.outliers import without_outliers
 from wattbook.clearing.reporting.premium import premium, unit_revenues
 from wattbook.clearing.reporting.refusals import refusals
 from wattbook.clearing.reporting.summary import describe
@@ -35,6 +36,7 @@ def clear(case: Case, *, gap: float | None = None, time_limit: float | None = No
     check_case(case)
     if not case.book.periods:
         return Result(outcome=Outcome())
+    case, left_out = without_outliers(case)
     frame = Frame(case)
     model, dispatcher, start = _first_solution(frame, budget)
     top = model.options.top_priority()
@@ -49,6 +51,7 @@ def clear(case: Case, *, gap: float | None = None, time_limit: float | None = No
     result = replace(
         result,
         outcome=outcome,
+        notes=(*left_out, *result.notes),
         refused=tuple(refusals(frame, outcome)),
         unit_revenues=tuple(unit_revenues(case.book, outcome)),
     )

@@ -15,6 +15,9 @@ LOAD_ACCOUNT = "(load)"
 NETWORK_ACCOUNT = "(network)"
 """The participant that holds the operator's congestion rent."""
 
+UNSERVED_PREFIX = "(unserved)"
+"""Starts the name of a live dispatch that records unserved load, so that later auctions serve only that."""
+
 
 class Bus(Struct, frozen=True, gc=False):
     """Voltage limits are per unit, apply under the `ac` model, and default to the market's."""

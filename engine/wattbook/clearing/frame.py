@@ -5,13 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wattbook.clearing.case import Case
+from wattbook.clearing.case import UNSERVED_PREFIX, Case
 from wattbook.clearing.program import Floats
 from wattbook.protocol.auction import Dispatch
 from wattbook.protocol.periods import Period, period_order
-
-UNSERVED_PREFIX = "(unserved)"
-"""Starts the name of a live dispatch that records unserved load, so that later auctions serve only that."""
 
 
 class DueLoad(NamedTuple):

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from wattbook.clearing.case import UNSERVED_PREFIX
 from wattbook.clearing.checker.physics import Circuit
 from wattbook.clearing.checker.view import View
 from wattbook.clearing.program import Floats
@@ -25,8 +26,10 @@ class _Injections:
         self.firm_mvar = self.mvar * served
         self.firm = self.table([(row.period, row.bus, row.quantity / per_mw) for row in book.positions])
         self.firm += self.table([(row.period, row.bus, row.mw) for row in book.schedules]) - load * served
-        owed = [(row.period, row.bus, row.mw) for row in book.schedules if row.name.startswith("(unserved)")]
-        self.due = np.where(served, self.table(owed) * (load != 0), load)
+        owed = [
+            (row.period, row.bus, row.mw) for row in book.schedules if row.name.startswith(UNSERVED_PREFIX)
+        ]
+        self.due = np.where(served, self.table(owed), load)
         sold = [(a.period, a.bus, a.quantity if a.side == "sell" else -a.quantity) for a in outcome.awards]
         self.added = self.table(sold + [(d.period, d.bus, d.quantity) for d in outcome.deliveries]) / per_mw
         loads = [(d.period, d.bus, d.quantity) for d in outcome.deliveries if d.kind == "load"]

@@ -65,10 +65,10 @@ class Model:
         return bool(self.switches or len(self.intakes))
 
     def welfare(self, solution: Solution) -> float:
-        penalties = float(self.program.cost[self.breaches] @ solution.x[self.breaches])
-        for switch, on in zip(self.switches, solution.on, strict=True):
-            penalties += switch.off_penalty * int(np.sum(~on))
-        return penalties - solution.cost
+        x = solution.x.copy()
+        x[self.breaches] = 0
+        switching = sum(switch.cost(on) for switch, on in zip(self.switches, solution.on, strict=True))
+        return -self.program.value(x) - switching
 
     def _add_loads(self, draft: Draft) -> None:
         frame = self.frame

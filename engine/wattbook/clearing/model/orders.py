@@ -6,7 +6,7 @@ import numpy as np
 
 from wattbook.clearing.frame import Frame
 from wattbook.clearing.model.draft import Draft
-from wattbook.clearing.program import Floats, Ints, Mask, Matrix, sparse_matrix, totals
+from wattbook.clearing.program import INFINITY, Builder, Floats, Ints, Mask, Matrix, sparse_matrix, totals
 from wattbook.protocol.auction import FlexibleOrder
 from wattbook.protocol.commands import Option
 
@@ -91,6 +91,12 @@ class NoLossTests:
         self.weights: Matrix = sparse_matrix(test_of_leg, leg_row, weight, (count, height))
         self.least = totals(test_of_leg, weight * options.leg_price, count)
         self.legs: list[Ints] = np.split(np.arange(len(leg_row)), np.flatnonzero(np.diff(test_of_leg)) + 1)
+
+    def add_rows(self, builder: Builder, tests: Ints) -> Ints:
+        """Require these tests of a program whose first columns are the duals."""
+        rows, weights = builder.rows(self.least[tests], INFINITY), self.weights.tocsr()[tests].tocoo()
+        builder.add(rows[weights.row], weights.col, weights.data)
+        return rows
 
     def losses(self, duals: Floats) -> Floats:
         """Per unit, for each test. A gain is negative."""

@@ -49,10 +49,8 @@ def choose_prices(model: Model, solution: Solution) -> Prices:
 
 def _moves(model: Model, solution: Solution, start: Floats) -> Program:
     """The changes to `start` that keep the dispatch supported and every awarded option free of loss."""
-    builder, tests = Builder(supporting_set(model, solution)), model.tests
-    active = np.flatnonzero(solution.selected[tests.option])
-    weights = sparse.coo_array(tests.weights.tocsr()[active])
-    builder.add(builder.rows(tests.least[active], INFINITY)[weights.row], weights.col, weights.data)
+    builder = Builder(supporting_set(model, solution))
+    model.tests.add_rows(builder, np.flatnonzero(solution.selected[model.tests.option]))
     program = builder.build()
     activity, equal = program.matrix @ start, program.row_lower == program.row_upper
     return replace(
@@ -92,8 +90,8 @@ def _targets(model: Model, solution: Solution, ends: Floats, is_open: Mask) -> F
     if unbounded.any():
         targets[unbounded] = _quoted_nearby(model, solution, targets, ~unbounded, period)[unbounded]
     for columns, side, limit in zip(model.shedding, (1, 0), (INFINITY, -INFINITY), strict=False):
-        shed = np.abs(model.injections[:, columns] @ solution.x[columns]).reshape(model.frame.shape)
-        targets[(shed > DUST).any(axis=1)[period] & is_open[side]] = limit
+        shed = abs(np.asarray(model.injections[:, columns] @ solution.x[columns])).reshape(model.frame.shape)
+        targets[(shed.max(axis=1) > DUST)[period] & is_open[side]] = limit
     return targets
 
 

@@ -67,9 +67,7 @@ def find_support(model: Model, solution: Solution) -> Support:
     if within_limits and (tests.losses(solution.duals)[active] <= LOSS_TOLERANCE).all():
         return Support(solution.duals, losses, active[:0])
     builder = Builder(supporting_set(model, solution))
-    rows = builder.rows(tests.least[active], INFINITY)
-    weights = sparse.coo_array(tests.weights.tocsr()[active])
-    builder.add(rows[weights.row], weights.col, weights.data)
+    rows = tests.add_rows(builder, active)
     shortfalls = builder.columns(np.zeros(len(active)), INFINITY, 1.0)
     builder.add(rows, shortfalls, 1.0)
     x, duals = _least_loss(model, builder.build(), solution.duals)

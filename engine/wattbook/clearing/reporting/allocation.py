@@ -51,9 +51,8 @@ def allocate(model: Model, solution: Solution) -> Allocation:
         for columns in (unit.output, unit.intake):
             if columns is not None:
                 x[columns[abs(x[columns]) < DUST]] = 0
-    cost = solution.cost + (model.program.value(x) - model.program.value(solution.x))
     prices = _round_prices(model, chosen.duals[model.row_of_node])
-    final = replace(solution, x=x, cost=cost)
+    final = replace(solution, x=x)
     return Allocation(model, final, fills, chosen.duals, prices, chosen.unbounded[model.row_of_node])
 
 

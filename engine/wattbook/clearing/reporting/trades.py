@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from wattbook.clearing.frame import UNSERVED_PREFIX
+from wattbook.clearing.case import UNSERVED_PREFIX
 from wattbook.clearing.program import DUST, Floats
 from wattbook.clearing.reporting.allocation import DECIMALS, Allocation, clean
 from wattbook.clearing.result import Unserved
