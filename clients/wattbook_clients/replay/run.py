@@ -94,6 +94,8 @@ def _replay_stream(
         if history:
             history.add(answers, [seconds(row.time) for row in rows])
         progress(stream.file.done, stream.file.size)
+        rows.clear()  # the next batch then reuses this one's memory while it is still in the cache
+        answers.clear()
     return tally.summary(stream.format, player.market, stream.skipped, stream.figures)
 
 

@@ -20,7 +20,7 @@ TOP_LINES = 50
 """The header must lie within this many lines of the top."""
 MAX_WORKBOOK_BYTES = 2**30
 """Of a workbook once unpacked."""
-_CHUNK_ROWS = 1024
+_CHUNK_ROWS = 256
 _DELIMITERS = ",;\t|"
 
 Chunk = tuple[Sequence[int], list[list[str]]]

@@ -39,7 +39,7 @@ class Table(Generic[Row]):
         return chain.from_iterable(zip(lines, rows, strict=True) for lines, rows in self.chunks())
 
     def chunks(self) -> Iterator[tuple[Sequence[int], list[Row]]]:
-        """The rows about a thousand at a time, with their lines."""
+        """The rows a few hundred at a time, with their lines."""
         for lines, cells in self._cells():
             values: list[Any] = []
             for column in self._columns:

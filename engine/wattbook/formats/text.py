@@ -16,7 +16,7 @@ FilePath = str | PathLike[str]
 
 MAX_LINE = 16 * 2**20
 """Characters in one line."""
-_BLOCK_BYTES = 2**16
+_BLOCK_BYTES = 2**14  # a block's rows and their events then stay in the processor's cache
 _SAMPLE_BYTES = 2**16
 _ZIP = b"PK\x03\x04"
 _OTHER_FORMATS = {

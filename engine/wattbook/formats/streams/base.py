@@ -51,7 +51,7 @@ class Stream(ABC):
                 yield seconds(row.time), row.participant, plain_command(row)
 
     def batches(self) -> Iterator[Batch]:
-        """The quick way to read: rows about a thousand at a time."""
+        """The quick way to read: rows a hundred or so at a time."""
         self.skipped.clear()
         self.figures.clear()
         return (batch for batch in self._batches() if batch.rows)
