@@ -8,10 +8,10 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.dashboard.process import Dashboard
-from tests.support.brokers import ExternalBroker
+from tests.support.brokers import ExternalBroker, PlainClient
 from tests.support.browser import chromium, visit
 from tests.support.live import LiveMarket, PlainBot
-from wattbook.server.broker import Participants
+from wattbook.server.broker import Participants, engine_login
 
 FAR = "<b>&lt;"
 SETTINGS = 'timezone = "Europe/Berlin"\n[auction]\ninterval_minutes = 0\n[network]\ncase = "feeder"\n'
@@ -75,7 +75,7 @@ def test_an_auction_colours_the_feeder_and_marks_the_congested_line(world):
     world.carol.limit("sell", period, 80, 5, tif="auction")
     world.bob.limit("buy", period, 100, 3, tif="auction")
     assert world.operator.ask(type="auction", periods=[period])["type"] == "accepted"
-    expect(page.locator("#congestion")).to_have_text(f"Congested: 7 → {FAR}, 1 of 1 MW")
+    expect(page.locator("#congestion")).to_have_text(f"Congested: 7 → {FAR} (1 MW)")
     expect(page.locator("#feeder .bus-label")).to_have_text(["007", "20.00", "7", "20.00", FAR, "80.00"])
     expect(page.locator("#feeder .line.congested")).to_have_count(1)
     expect(page.locator("#auction-figures .value").first).to_have_text("3.00 MWh")
@@ -102,6 +102,16 @@ def test_it_says_when_the_heartbeat_stops_and_can_still_be_used(world):
     expect(page.get_by_role("alert")).to_be_hidden()
 
 
+def test_without_a_network_the_diagram_gives_way_to_prices_by_period(world):
+    login = engine_login(world.market.data)
+    with PlainClient(world.broker.ports[0], login.user, login.password) as engine:
+        engine.publish(world.bob.topics.network, {"type": "network"})
+        expect(world.page.locator("#curve .legendtext").first).to_have_text("Best bid")
+    expect(world.page.locator("#feeder")).to_be_hidden()
+    drawn = dict(world.page.evaluate("find('#curve .plot').data.map(trace => [trace.name, trace.y[1]])"))
+    assert drawn == {"Best bid": -3, "Best ask": 50, "Last trade": 51, "Last auction": None}
+
+
 def test_it_tells_a_dead_market_broker_and_dashboard_apart_and_recovers(world):
     page = world.page
     health = page.get_by_role("status")
@@ -115,6 +125,7 @@ def test_it_tells_a_dead_market_broker_and_dashboard_apart_and_recovers(world):
     expect(health).to_have_text("Live")
     world.dashboard.kill()
     expect(health).to_have_text("Dashboard not reachable")
+    page.wait_for_function("() => find('#depth .plot').layout.height === find('#depth .plot').clientHeight")
     with Dashboard("--broker", world.broker.url, "--data", world.market.data, port=world.dashboard.port):
         world.bob.limit("buy", world.bob.periods[1], 12, 1)
         expect(row(page, "Sun 02:00 A").locator("td").nth(1)).to_have_text("12.00")

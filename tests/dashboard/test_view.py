@@ -40,14 +40,14 @@ def quote(view, period):
 
 
 def auction(view, highs):
-    """Bus a costs 10, and bus b the given price in each period."""
+    """Bus a costs 10, and bus b, behind a full line, the given price in each period."""
     report = AuctionReport(
         auction=1,
         time=format_time(START),
         status="optimal",
         prices=tuple(Price(p, bus, price) for p in highs for bus, price in (("a", 10), ("b", highs[p]))),
         volumes=tuple(Volume(period, 2) for period in highs),
-        flows=tuple(Flow(period, "a", "b", 1, 1, high != 10) for period, high in highs.items()),
+        flows=tuple(Flow(period, "a", "b", 1, 1, True) for period, high in highs.items()),
     )
     send(view, TOPICS.auction, report)
 
@@ -94,6 +94,15 @@ def test_the_page_follows_the_next_active_period_unless_an_open_one_is_chosen(vi
     assert not view.snapshot(NINE, 1)["pinned"]
 
 
+def test_a_followed_period_that_loses_a_side_keeps_its_turn_for_a_while(view):
+    for period in (NINE, TEN):
+        quote(view, period)
+        send(view, TOPICS.trades, [trade(period, 1)])
+    assert view.snapshot(None, 0)["period"] == NINE
+    send(view, TOPICS.book(NINE), Depth(period=NINE, asks=((5.0, 1.0),)))
+    assert [view.snapshot(None, now)["period"] for now in (9, 11)] == [NINE, TEN]
+
+
 @pytest.mark.parametrize(
     "empty",
     [
@@ -133,6 +142,8 @@ def test_the_diagram_goes_to_congestion_unless_a_period_is_chosen(view):
         "congested": True,
     }
     auction(view, {NINE: 11, TEN: 15})
+    assert view.snapshot(None, 0)["auction_period"] == NINE
+    auction(view, {NINE: 10, TEN: 10 + 1e-9})
     assert view.snapshot(None, 0)["auction_period"] == NINE
 
 

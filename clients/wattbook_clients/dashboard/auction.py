@@ -7,6 +7,8 @@ from typing import Any
 from wattbook.protocol.auction import Flow, Price
 from wattbook.protocol.public import AuctionReport
 
+_NOISE = 1e-5  # a solver leaves equal prices this far apart at most
+
 
 class AuctionView:
     def __init__(self, report: AuctionReport) -> None:
@@ -35,10 +37,14 @@ class AuctionView:
         }
 
     def period_to_draw(self, followed: str | None) -> str | None:
-        """For a page that nobody steers: the followed period, unless only others are congested."""
-        congested = [row for row in self.periods.values() if row["congested"] and row["low"] is not None]
-        if congested and not (followed in self.periods and self.periods[followed]["congested"]):
-            return str(max(congested, key=lambda row: row["high"] - row["low"])["period"])
+        """For a page that nobody steers: the followed period, unless congestion splits only others."""
+        splits: dict[str, float] = {
+            period: row["high"] - row["low"]
+            for period, row in self.periods.items()
+            if row["congested"] and row["low"] is not None and row["high"] - row["low"] > _NOISE
+        }
+        if splits and followed not in splits:
+            return max(splits, key=splits.__getitem__)
         return followed if followed in self.periods else next(iter(self.periods), None)
 
     def detail(self, period: str) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from wattbook.protocol.public import PublicTrade, Status
 
-MOST_SLICES = 240
+MOST_SLICES = 120
 THROUGHPUT_SECONDS = 300
 
 

@@ -19,6 +19,7 @@ TAPE_LENGTH = 50
 MOST_PERIODS = 700
 """The nearest open periods that are shown: a week of quarter-hours."""
 MOST_LEVELS = 50
+_FOLLOW_SECONDS = 10.0
 
 Health = Literal["online", "waiting", "offline", "silent", "no_broker"]
 _Value = TypeVar("_Value")
@@ -46,6 +47,8 @@ class MarketView:
         self._histories: dict[str, PriceHistory] = {}
         self._tape: deque[PublicTrade] = deque(maxlen=TAPE_LENGTH)
         self._throughput = Throughput()
+        self._followed: str | None = None
+        self._follow_until = 0.0
         self._unreadable = 0
         self._readers: dict[str, Callable[[bytes, float], None]] = {
             self.topics.status: self._read_status,
@@ -145,7 +148,7 @@ class MarketView:
         status = self._status
         periods = status.periods[:MOST_PERIODS]
         pinned = chosen in periods
-        period = chosen if pinned else self._period_to_follow(periods)
+        period = chosen if pinned else self._period_to_follow(periods, now)
         history = self._histories.get(period or "")
         failed = self._failed_auction
         return {
@@ -168,13 +171,18 @@ class MarketView:
             "failed_auction": failed and {"number": failed.auction, "detail": failed.detail[:300]},
         }
 
-    def _period_to_follow(self, periods: tuple[str, ...]) -> str | None:
-        """The next period that has orders and has traded, or the nearest thing to that."""
+    def _period_to_follow(self, periods: tuple[str, ...], now: float) -> str | None:
+        """The next period with orders, trades and both sides quoted, or the nearest thing to that."""
 
-        def dullness(period: str) -> tuple[bool, bool]:
-            return self.topics.book(period) not in self._books, period not in self._histories
+        def lacks(period: str) -> tuple[bool, bool, bool]:
+            book = self._books.get(self.topics.book(period))
+            return book is None, period not in self._histories, not (book and book.bids and book.asks)
 
-        return min(periods, key=dullness, default=None)
+        # Thin books lose a side all the time, so a period that has traded keeps its turn for a while.
+        if not (self._followed in periods and self._followed in self._histories and now < self._follow_until):
+            self._followed = min(periods, key=lacks, default=None)
+            self._follow_until = now + _FOLLOW_SECONDS
+        return self._followed
 
     def _period_row(self, period: str) -> dict[str, Any]:
         book, history = self._books.get(self.topics.book(period)), self._histories.get(period)

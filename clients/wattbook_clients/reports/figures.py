@@ -28,7 +28,7 @@ _PALETTE = (
     *("#3d8bfd", "#f08c2e", "#22b08a", "#e5566d", "#9a72e8", "#d4b013"),
     *("#27b5d6", "#d96bc0", "#85b135", "#a9795a", "#6b76d9", "#8493a8"),
 )
-_ROLES = {"buy": "#22b08a", "sell": "#e5566d", "muted": "#8493a8", "strong": "#3d8bfd"}
+_ROLES = {"buy": "#22b08a", "sell": "#e5566d", "muted": "#8493a8", "strong": "#b12fd6"}
 
 Json = dict[str, Any]
 _Item = TypeVar("_Item")
@@ -87,7 +87,10 @@ def _traces(series: Series, indexes: Sequence[int], place: int, x: Scale, y: Sca
         "name": plain(shorten(series.name)),
         "mode": "markers" if series.style == "scatter" else "lines+markers" if marked else "lines",
         "line": {"color": colour, "width": 2, "shape": shape, "dash": "dash" if series.dashed else "solid"},
-        "marker": {"color": colour, "size": 7 if len(indexes) < 200 else 4},
+        "marker": {
+            "color": colour,
+            "size": 4 if len(indexes) > 200 else 9 if series.style == "scatter" else 6,
+        },
         "hovertemplate": _hover(series.name, x=x, y=y, labelled=series.labels is not None),
     }
     if series.labels is not None:

@@ -70,10 +70,6 @@ function depthTrace(levels, name, colour, edge) {
 
 function showDepth({ depth, period }, format) {
   const [bid, ask] = [depth?.bids[0], depth?.asks[0]];
-  const side = (label, level, tone) => element("div", { class: `headline ${tone}` },
-    ...headlineParts(label, format.price(level?.[0]), level ? `× ${format.quantity(level[1])}` : ""));
-  const spread = element("div", { class: "headline" }, ...headlineParts("Spread", format.price(bid && ask && ask[0] - bid[0])));
-  find("#touch").replaceChildren(...(depth ? [side("Best bid", bid, "buy"), spread, side("Best ask", ask, "sell")] : []));
   if (!setCard("depth", Boolean(depth), period ? format.period(period) : "")) return;
   const prices = [...depth.bids, ...depth.asks].map(([price]) => price);
   const [lowest, highest] = [Math.min(...prices), Math.max(...prices)];
@@ -138,21 +134,23 @@ function showAuction(state, auction, format) {
   const split = rows.some((row) => format.price(row.low) !== format.price(row.high));
   const bars = { type: "bar", x, hovertemplate: "%{y}", showlegend: false };
   const spreads = {
-    ...bars, name: "Range over buses", base: column("low"), y: rows.map((row) => row.high - row.low), width: length, showlegend: true,
+    ...bars, name: "Range", base: column("low"), y: rows.map((row) => row.high - row.low), width: length, showlegend: true,
     marker: { color: `${colour}48`, line: { width: 0 } }, customdata: rows.map((row) => `${format.price(row.low)} to ${format.price(row.high)}`),
     hovertemplate: "%{customdata}",
   };
-  const volumes = (name, congested, tone) => ({
-    ...bars, name, yaxis: "y2", width: 0.8 * length, showlegend: congested, marker: { color: themeColour(tone), line: { width: 0 } },
-    y: rows.map((row) => (row.congested === congested ? row.volume : null)),
-  });
+  const volumes = { ...bars, name: "Volume", y: column("volume"), yaxis: "y2", width: 0.8 * length, marker: { color: themeColour("accent"), line: { width: 0 } } };
+  const congested = x.filter((_, index) => rows[index].congested);
+  const marks = {
+    name: "Congested", x: congested, y: congested.map(() => 0), yaxis: "y2", mode: "markers", cliponaxis: false,
+    marker: { color: themeColour("sell"), symbol: "diamond", size: rows.length > 40 ? 5 : 9 }, hovertemplate: "yes",
+  };
   drawCard("auction", [
     split && spreads,
     { x, y: column("mean"), name: split ? "Mean" : "Price", mode: "lines+markers", marker: { size: 4 }, line: { color: colour, width: 2, shape: "hvh" }, hovertemplate: "%{y}" },
-    volumes("Volume", false, "accent"),
-    rows.some((row) => row.congested) && volumes("Congested", true, "sell"),
+    volumes,
+    congested.length > 0 && marks,
   ].filter(Boolean), {
-    showlegend: split,
+    showlegend: split || congested.length > 0,
     barmode: "overlay",
     hovermode: "x unified",
     hoversubplots: "axis",

@@ -57,8 +57,9 @@ function describeLine(network, line, flow) {
   const [from, to] = (flow?.mw < 0 ? [line[1], line[0]] : line).map((bus) => network.buses[bus]);
   if (!flow) return `${from} – ${to}`;
   const megawatts = (value) => formatNumber(value, usefulDecimals([Number(value.toPrecision(3))]));
-  const limit = Number.isFinite(flow.limit) ? ` of ${megawatts(flow.limit)}` : "";
-  return `${from} → ${to}, ${megawatts(Math.abs(flow.mw))}${limit} MW`;
+  const carried = megawatts(Math.abs(flow.mw));
+  const limit = Number.isFinite(flow.limit) ? megawatts(flow.limit) : carried;
+  return `${from} → ${to} (${carried}${limit === carried ? "" : ` of ${limit}`} MW)`;
 }
 
 function lineShapes(network, fit, flows) {
@@ -140,7 +141,7 @@ function showFeederFooter(network, flows, range, format) {
   const congested = network.lines.flatMap((line, index) => (flows[index]?.congested ? [describeLine(network, line, flows[index])] : []));
   const more = congested.length > 3 ? ` and ${congested.length - 3} more` : "";
   find("#congestion").classList.toggle("congested", congested.length > 0);
-  setText(find("#congestion"), congested.length ? `Congested: ${congested.slice(0, 3).join(" · ")}${more}` : flows.some(Boolean) ? "No line is congested" : "");
+  setText(find("#congestion"), congested.length ? `Congested: ${congested.slice(0, 3).join(", ")}${more}` : flows.some(Boolean) ? "No line is congested" : "");
   const [low, high] = (range ?? []).map((price) => format.price(price));
   const ramp = element("i", { style: `background: linear-gradient(to right, ${COLOUR_SCALES.prices})` });
   find("#legend").replaceChildren(...(!range ? [] : low === high ? [`${low} ${format.priceUnit} at every bus`] : [low, ramp, `${high} ${format.priceUnit}`]));
@@ -148,7 +149,8 @@ function showFeederFooter(network, flows, range, format) {
 
 function showFeeder(state, network, auction, format) {
   const prices = new Map(auction?.prices.filter((each) => each.price !== null).map((each) => [each.bus, each]));
-  const why = auction?.period === state.period || !auction?.flows.some((flow) => flow.congested) ? "" : ", where congestion splits prices most";
+  const row = auction?.periods.find((each) => each.period === auction.period);
+  const why = auction?.period === state.period || !row?.congested || format.price(row.low) === format.price(row.high) ? "" : ", where congestion splits prices most";
   const caption = !auction ? "no auction yet" : prices.size ? `${format.period(auction.period)}${why} · auction ${auction.number}`
     : `${auction.period ? `${format.period(auction.period)} has no` : "no"} price in auction ${auction.number}`;
   setText(find("#feeder .empty"), network ? `${formatNumber(network.count, 0)} buses are too many to draw` : "Laying out the network");

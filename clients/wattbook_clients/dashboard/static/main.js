@@ -28,6 +28,8 @@ async function fetchState() {
     shown.auction = auction && { ...auction, version };
   }
   if (state.network_version !== networkAskedFor) fetchNetwork(state.network_version);
+  // On a fast clock the last heartbeat is minutes behind the last trade.
+  if (Date.parse(state.tape[0]?.time) > Date.parse(state.market.time)) state.market.time = state.tape[0].time;
   shown.state = state;
 }
 
@@ -56,7 +58,7 @@ function draw(atOnce) {
   const { state, auction, network } = shown;
   const format = marketFormat(state);
   showHealth(state.health, state);
-  for (const show of [showHeader, showTiles, showPeriods, showTape]) show(state, format);
+  for (const show of [showHeader, showTiles, showPeriods, showTouch, showTape]) show(state, format);
   if (!atOnce && performance.now() < shown.chartsDue && state.period === shown.chartedPeriod) return;
 
   const started = performance.now();
@@ -78,8 +80,9 @@ async function poll() {
     hurry = false;
     misses = await fetchState().then(() => 0, () => misses + 1);
     try {
-      if (misses === 0) draw(atOnce);
-      else if (misses > 1) showHealth("lost", shown.state);
+      if (shown.state && misses > 1) shown.state.health = "lost";
+      if (shown.state) draw(atOnce); // even the last figures: a banner or a resize changes their room
+      else if (misses > 1) showHealth("lost", null);
     } catch (error) {
       reportError(error); // one odd snapshot must not stop a page that nobody is there to reload
     }

@@ -141,6 +141,14 @@ function revealRow(row) {
   if (top < box.scrollTop - row.offsetHeight || row.offsetTop > box.scrollTop + box.clientHeight) box.scrollTop = top;
 }
 
+function showTouch({ depth }, format) {
+  const [bid, ask] = [depth?.bids[0], depth?.asks[0]];
+  const side = (label, level, tone) => element("div", { class: `headline ${tone}` },
+    ...headlineParts(label, format.price(level?.[0]), level ? `× ${format.quantity(level[1])}` : ""));
+  const spread = element("div", { class: "headline" }, ...headlineParts("Spread", format.price(bid && ask && ask[0] - bid[0])));
+  find("#touch").replaceChildren(...(depth ? [side("Best bid", bid, "buy"), spread, side("Best ask", ask, "sell")] : []));
+}
+
 function showTape({ tape }, format) {
   setCard("tape", tape.length > 0);
   setText(find("#tape-price-head"), `Price ${format.priceUnit}`);

@@ -32,15 +32,16 @@ function chartCard(chart) {
     empty.hidden = !plot.hidden;
     if (plot.hidden) return;
     const { height, ...layout } = structuredClone(figure.layout);
-    plot.style.height = height ? `${height}px` : "";
     await drawPlot(plot, figure.data, layout);
   }
 
+  // Set before anything is drawn, so that a chart beside a taller one can fill its card.
+  plot.style.flexBasis = `${Math.max(0, ...chart.figures.map((figure) => figure.layout.height ?? 340))}px`;
   menu.onchange = draw;
   redraws.push(draw);
   const picker = menu.length ? element("label", { class: "soft" }, chart.menu.label, " ", menu) : null;
   const head = element("div", { class: "card-head" }, element("h3", {}, chart.title), picker);
-  return element("section", { class: "card" }, head, plot, empty, note);
+  return element("section", { class: "card chart" }, head, plot, empty, note);
 }
 
 function sectionNode(section) {

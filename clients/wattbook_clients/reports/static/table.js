@@ -10,14 +10,14 @@ function describeColumn(table, index) {
   const numbers = values.filter((value) => typeof value === "number");
   // Whole numbers such as years, seeds and periods read wrongly with a thousands separator.
   const isLabel = /(^|[ _])(period|year|seed|seq|id|bus)$/i.test(table.header[index]);
-  return { numeric: numbers.length > values.length / 2, decimals: table.places[index] ?? usefulDecimals(numbers), isLabel };
+  return { numeric: numbers.length > values.length / 2 || !values.length, decimals: table.places[index] ?? usefulDecimals(numbers), isLabel };
 }
 
 function tableCell(value, column) {
   const side = column.numeric ? "number" : "";
   if (typeof value === "string") return element("td", { class: value.length > 40 ? "prose" : side }, value);
   const text = column.isLabel && Number.isInteger(value) ? String(value) : formatNumber(value, column.decimals);
-  return element("td", { class: side, title: value ?? "" }, text);
+  return element("td", { class: value === 0 && !column.isLabel ? `${side} zero` : side, title: value ?? "" }, text);
 }
 
 function compareCells(a, b) {
