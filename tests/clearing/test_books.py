@@ -14,6 +14,7 @@ from wattbook.protocol.auction import Outcome
 from wattbook.protocol.commands import Leg, Option
 from wattbook.protocol.errors import InputError
 from wattbook.protocol.resources import Turbine
+from wattbook.protocol.settings import Limits
 from wattbook_clients.bench.auction_cases import large_book
 
 
@@ -151,6 +152,12 @@ def test_a_fraction_of_a_lot_that_no_resource_takes_up_stays_with_the_operator()
     outcome = clear(case(sell(9, 50), loads=[Load(1, None, 1.04)], lot=0.1)).outcome
     assert (outcome.awards[0].quantity, outcome.deliveries[0].quantity) == (1, -1.04)
     assert outcome.congestion_rent == pytest.approx(2)
+
+
+def test_orders_below_the_solver_s_tolerance_block_nothing():
+    orders = buy(3e-8, 60), sell(2e-8, 40), buy(1, 60, 2), sell(1, 40, 2)
+    market = case(*orders, periods=(1, 2), lot=1e-8, limits=Limits(order_quantity=10))
+    assert clear(market).outcome.welfare == pytest.approx(20)
 
 
 def test_out_of_time_gives_a_valid_outcome_and_a_gap_that_holds():

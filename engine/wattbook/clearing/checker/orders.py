@@ -42,7 +42,8 @@ def _ordinary_faults(view: View) -> Iterator[str]:
                 yield f"order {order.id!r} has an award that it did not ask for"
         price = view.prices[order.period, bus]
         if price is None:
-            unpriced.append(order)
+            if order.quantity > view.quantity_noise:
+                unpriced.append(order)
             continue
         margin = price - order.price if order.side == "sell" else order.price - price
         if filled and margin < -view.price_noise:
