@@ -1,7 +1,8 @@
 """The SDK for bots. The names in `__all__` are public; commands and events come from `wattbook`."""
 
-from importlib import import_module
 from typing import TYPE_CHECKING
+
+from wattbook.protocol.lazy import lazy_names
 
 if TYPE_CHECKING:
     from wattbook.mqtt import BrokerError, run
@@ -10,18 +11,14 @@ if TYPE_CHECKING:
 
 __all__ = ["BrokerError", "Client", "CommandRejected", "NoAnswer", "run"]
 
-_HOMES = {
-    "BrokerError": "wattbook.mqtt",
-    "Client": "wattbook_clients.sdk.client",
-    "CommandRejected": "wattbook_clients.sdk.errors",
-    "NoAnswer": "wattbook_clients.sdk.errors",
-    "run": "wattbook.mqtt",
-}
-
-if not TYPE_CHECKING:
-
-    def __getattr__(name: str) -> object:
-        # The command line lives in this package too, and must not pay for importing asyncio and MQTT.
-        if name not in _HOMES:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(_HOMES[name]), name)
+if not TYPE_CHECKING:  # the command line lives here too, and must not wait for asyncio and MQTT
+    __getattr__ = lazy_names(
+        __name__,
+        {
+            "BrokerError": "wattbook.mqtt",
+            "Client": ".sdk.client",
+            "CommandRejected": ".sdk.errors",
+            "NoAnswer": ".sdk.errors",
+            "run": "wattbook.mqtt",
+        },
+    )

@@ -26,7 +26,7 @@ from wattbook_clients.strategies.cast import DEMO_PACE, demo_cast
 FEEDER = "feeder42"
 GUEST = "guest"
 SECONDS_PER_HOUR = 3
-_START_HOUR = 8  # so that the first auction reaches the evening peak, when the feeder is congested
+_START_HOUR = 8  # so that the first auctions reach midday, when solar output fills the lines
 
 
 class Summary(Struct):

@@ -1,8 +1,8 @@
 """Bidding strategies, and what runs them. The names in `__all__` are public."""
 
-from importlib import import_module
 from typing import TYPE_CHECKING
 
+from wattbook.protocol.lazy import lazy_names
 from wattbook_clients.strategies.bot import Bot
 from wattbook_clients.strategies.interface import Bid, Block, Context, Fill, Need, Quote, Strategy, View
 from wattbook_clients.strategies.plant import FlexiblePlant
@@ -49,22 +49,18 @@ __all__ = [
     "run_bot",
 ]
 
-_HOMES = {
-    "BayesianAggregator": "aggregator.bidders",
-    "ContractAggregator": "aggregator.bidders",
-    "DemandResponseAggregator": "aggregator.bidders",
-    "HistoricalAggregator": "aggregator.bidders",
-    "Site": "aggregator.site",
-    "Pace": "live",
-    "StrategyError": "live",
-    "run_bot": "live",
-    "read_profile": "profile_file",
-}
-
-if not TYPE_CHECKING:
-
-    def __getattr__(name: str) -> object:
-        # These load a solver, MQTT or the table reader, which a user's own strategy may not need.
-        if name not in _HOMES:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+if not TYPE_CHECKING:  # these load a solver, MQTT or the table reader, which a strategy may not need
+    __getattr__ = lazy_names(
+        __name__,
+        {
+            "BayesianAggregator": ".aggregator.bidders",
+            "ContractAggregator": ".aggregator.bidders",
+            "DemandResponseAggregator": ".aggregator.bidders",
+            "HistoricalAggregator": ".aggregator.bidders",
+            "Site": ".aggregator.site",
+            "Pace": ".live",
+            "StrategyError": ".live",
+            "run_bot": ".live",
+            "read_profile": ".profile_file",
+        },
+    )

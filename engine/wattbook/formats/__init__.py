@@ -3,8 +3,9 @@
 The public names load on first use, so that a replay does not wait for the auction's code.
 """
 
-from importlib import import_module
 from typing import TYPE_CHECKING
+
+from wattbook.protocol.lazy import lazy_names
 
 if TYPE_CHECKING:
     from wattbook.formats.cases import from_pandapower, read_case
@@ -14,16 +15,14 @@ if TYPE_CHECKING:
 
 __all__ = ["TableOptions", "from_pandapower", "open_stream", "read_case", "read_settings"]
 
-_MODULES = {
-    "TableOptions": "options",
-    "from_pandapower": "cases",
-    "open_stream": "streams",
-    "read_case": "cases",
-    "read_settings": "settings_file",
-}
-
-
-def __getattr__(name: str) -> object:
-    if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+if not TYPE_CHECKING:
+    __getattr__ = lazy_names(
+        __name__,
+        {
+            "TableOptions": ".options",
+            "from_pandapower": ".cases",
+            "open_stream": ".streams",
+            "read_case": ".cases",
+            "read_settings": ".settings_file",
+        },
+    )

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
+from wattbook.formats.cases import locate_case
 from wattbook.formats.settings_file import read_settings
 from wattbook.journal import read_configuration
 from wattbook.protocol.settings import Settings
@@ -17,7 +18,8 @@ def folder_settings(folder: Path, file: Path | None = None) -> Settings:
         stored = read_configuration(folder)
         return stored.settings if stored else Settings()
     settings = read_settings(file)
+    if settings.network.case is None:
+        return settings
     # A full path, so that the settings still find their case once they are read from the journal.
-    if settings.network.case and (case := file.parent / settings.network.case).exists():
-        return replace(settings, network=replace(settings.network, case=str(case.resolve())))
-    return settings
+    case = locate_case(settings.network.case, file.parent)
+    return replace(settings, network=replace(settings.network, case=case))
