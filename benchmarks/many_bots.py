@@ -9,7 +9,7 @@ import sys
 from contextlib import AsyncExitStack
 from math import fsum
 from random import Random
-from time import perf_counter
+from time import perf_counter, process_time
 
 from wattbook import Limit, Rejected, Trade
 from wattbook.protocol.events import Answer
@@ -46,11 +46,13 @@ async def trade(market: Venue, seconds: int) -> None:
         print(f"{len(bots)} bots logged in and were ready in {perf_counter() - start:.1f} s.")
 
         rate = ORDERS_PER_BOT_AND_SECOND * len(bots)
+        used = process_time()
         delays = await offer(order, bots * (ORDERS_PER_BOT_AND_SECOND * seconds), rate)
         rejected = sum(isinstance(answer.result(), Rejected) for answer in answers)
         p50, p99 = percentiles(delays).values()
         print(f"{len(delays):,} orders at {rate:,} a second, {rejected} rejected.")
         print(f"Answers, from when each order was due: p50 {p50:.2f} ms, p99 {p99:.2f} ms.")
+        print(f"The bots together needed {(process_time() - used) / seconds:.0%} of one core.")
         await check(bots)
 
 

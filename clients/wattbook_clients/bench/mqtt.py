@@ -38,7 +38,7 @@ class Shape(NamedTuple):
     quick_commands: int
 
 
-SHAPES = {"single": Shape(1, 64, 20_000, 500), "arrays_of_100": Shape(100, 4, 300_000, 10_000)}
+SHAPES = {"single": Shape(1, 64, 10_000, 500), "arrays_of_100": Shape(100, 4, 200_000, 10_000)}
 
 
 def run(quick: bool) -> dict[str, object]:
