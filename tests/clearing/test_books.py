@@ -172,6 +172,13 @@ def test_out_of_time_gives_a_valid_outcome_and_a_gap_that_holds():
     assert any(missed)
 
 
+def test_the_time_limit_may_be_infinite():
+    assert (
+        clear(large_book(periods=8, orders=200, flexible=4), time_limit=float("inf")).outcome.status
+        == "optimal"
+    )
+
+
 def test_a_large_book_reaches_a_given_gap():
     outcome = clear(large_book(periods=24, orders=5000, flexible=60), gap=1e-3).outcome
     assert outcome.status == "optimal"

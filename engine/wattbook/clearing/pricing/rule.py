@@ -43,7 +43,8 @@ def choose_prices(model: Model, solution: Solution) -> Prices:
     targets = np.clip(_targets(model, solution, ends, is_open), low, high)
     limited = _boxed(moves, priced, low - start[free], high - start[free])
     duals = start.copy()
-    duals[free] += _nearest(limited, (targets - start)[free], buses[free])
+    unit = model.frame.units_per_mwh  # the solvers' tolerances suit prices per MWh
+    duals[free] += _nearest(_scaled(limited, unit), (targets - start)[free] * unit, buses[free]) / unit
     return Prices(duals, is_open[0] & is_open[1])
 
 
@@ -79,6 +80,11 @@ def _boxed(moves: Program, columns: Mask, lowest: Floats, highest: Floats) -> Pr
     lower = np.maximum(moves.lower, np.minimum(lowest, 0))
     upper = np.minimum(moves.upper, np.maximum(highest, 0))
     return moves.with_bounds(columns, lower[columns], upper[columns])
+
+
+def _scaled(moves: Program, factor: float) -> Program:
+    columns = replace(moves, lower=moves.lower * factor, upper=moves.upper * factor)
+    return replace(columns, row_lower=moves.row_lower * factor, row_upper=moves.row_upper * factor)
 
 
 def _targets(model: Model, solution: Solution, ends: Floats, is_open: Mask) -> Floats:

@@ -15,7 +15,7 @@ class Budget:
 
     def part(self, fraction: float) -> "Budget":
         """A budget with this fraction of the remaining time."""
-        return Budget(self.deadline - (1 - fraction) * max(self.seconds, 0), self.gap)
+        return Budget(monotonic() + fraction * self.seconds, self.gap)
 
     def slack(self, welfare: float) -> float:
         """How far a bound may lie from a solution that counts as good enough."""

@@ -10,7 +10,7 @@ from wattbook.clearing.program import INFINITY, Mask, Program
 from wattbook.clearing.search.budget import Budget, tie_tolerance
 from wattbook.clearing.search.master import Master, both_ways
 from wattbook.clearing.search.sharing import break_ties
-from wattbook.clearing.solvers import Point, Simplex, solve_convex, solve_mixed
+from wattbook.clearing.solvers import Point, Simplex, SolverError, solve_convex, solve_mixed
 
 _LOSS_PASSES = 40
 _SETTLED_PU = 1e-8
@@ -118,7 +118,11 @@ class Dispatcher:
         least_price = 1e-2 / self._unit
         for number in range(_LOSS_PASSES):
             program = feeder.with_curvature(feeder.linearised(plain, last.x), *last, least_price)
-            if (point := solve_convex(program, self._unit)) is None:
+            try:
+                point = solve_convex(program, self._unit)
+            except SolverError:  # a linearisation can be feasible by a hair, which is as good as not
+                return None
+            if point is None:
                 return None
             movement, last = feeder.movement(last.x, point.x), point
             if movement < _SETTLED_PU and number:
