@@ -128,8 +128,25 @@ def solve_convex(program: Program, unit: float = 1.0) -> Point | None:
     if point is None:
         return None
     x = program.lower.copy()
-    x[free] = point.x
+    x[free] = _without_stragglers(reduced, point, unit) if curved else point.x
     return Point(x, point.duals)
+
+
+def _without_stragglers(program: Program, point: Point, unit: float) -> Floats:
+    """Near a tie, an interior point leaves a trace of a column that loses. Solve again with it held."""
+    x, loss = point.x, program.reduced_costs(*point) * unit
+    bound = np.where(loss > 0, program.lower, program.upper)
+    distance = abs(x - bound) / unit
+    stragglers = (distance > 0) & (distance < np.minimum(abs(loss), 1e-3))
+    if not stragglers.any():
+        return x
+    held = program.with_bounds(stragglers, bound[stragglers], bound[stragglers])
+    again = _piqp(held.keeping(~stragglers), unit, 1e-11, feasible=False) if not stragglers.all() else None
+    if again is None:
+        return x
+    polished = bound.copy()
+    polished[~stragglers] = again.x
+    return polished
 
 
 def _interior_point(program: Program, unit: float) -> Point | None:
