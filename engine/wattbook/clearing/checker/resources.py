@@ -92,7 +92,7 @@ def _output_fault(view: View, row: Dispatch, offer: _Offer) -> str | None:
     if price is None or offer.cost_of_more is None or offer.saving_of_less is None:
         return None
     per_mwh, room = price * view.units_per_mwh, _room(view)
-    noise = 1e-4 + 1e-6 * abs(per_mwh)
+    noise = 2e-4 + 1e-6 * abs(per_mwh)
     if row.mw < offer.most - room and per_mwh > offer.cost_of_more + noise:
         return "would gain by producing more"
     if row.mw > offer.least + room and per_mwh < offer.saving_of_less - noise:

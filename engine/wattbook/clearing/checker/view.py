@@ -6,6 +6,13 @@ from math import isfinite
 from wattbook.clearing.case import Case
 from wattbook.clearing.result import Result
 from wattbook.protocol.periods import Period, period_order
+from wattbook.protocol.resources import Turbine
+
+
+def _has_curves(case: Case) -> bool:
+    """Such a case is priced by an interior point, which is less exact near a tie than the simplex method."""
+    quadratic = any(isinstance(one, Turbine) and one.cost_quadratic for one in case.book.resources)
+    return quadratic or (case.network is not None and case.settings.network.model == "ac")
 
 
 class View:
@@ -22,7 +29,7 @@ class View:
         """Each ordinary order's award, if it has one."""
         self.energy_per_mw = case.settings.energy_per_mw
         self.units_per_mwh = self.energy_per_mw / case.settings.period_hours
-        self.price_noise = 1e-5 / self.units_per_mwh
+        self.price_noise = (2e-4 if _has_curves(case) else 1e-5) / self.units_per_mwh
         self.quantity_noise = 2e-5
         self.rounding = 0.0 if case.network else case.settings.lot
         """Without a network awards are whole lots, which a resource or the balance must make up for."""
