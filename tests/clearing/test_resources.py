@@ -58,6 +58,11 @@ def test_storage_never_burns_energy_at_negative_prices(quadratic):
     assert output(result, "s") == pytest.approx([0.81, -1])
 
 
+def test_storage_burns_no_energy_to_fill_an_order_at_a_price_of_zero():
+    result = clear(case(replace(STORE, initial_mwh=1, final_mwh=1), sell(5, 0), loads=[Load(1, None, 1.0)]))
+    assert (output(result, "s"), result.outcome.awards[0].quantity) == ([0], 1)
+
+
 @pytest.mark.parametrize(
     ("resource", "cause"),
     [
@@ -126,7 +131,7 @@ def test_a_store_cannot_sell_what_a_later_period_already_counts_on():
     assert output(series.clear([1, 2], [buy(1, 900, 2)]), "s") == [-1, 0]
 
 
-@pytest.mark.parametrize("seed", [*range(30), 40, 265, 352, 507, 742])  # the last five are numerically hard
+@pytest.mark.parametrize("seed", [*range(30), 40, 265, 352, 507, 742, 892])  # the later seeds are hard ones
 def test_rolling_auctions_pass_the_checker_and_deliver_everything_once(seed):
     base, orders = random_case(seed)
     series, per_mw = Series(base), base.settings.energy_per_mw

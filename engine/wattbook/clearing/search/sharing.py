@@ -20,6 +20,8 @@ def break_ties(model: Model, solution: Solution) -> tuple[Floats, Floats]:
     tied = between | (abs(program.reduced_costs(x, solution.duals)) <= _INDIFFERENT)
     tied &= (program.lower < program.upper) & (program.quadratic == 0)
     tied[model.breaches] = False
+    for direction in (model.intakes, model.discharges):  # or a store could burn energy to add volume
+        tied[direction] &= x[direction] > DUST
     waiting = np.flatnonzero(tied[steps.columns[steps.of_order]])
     fills = _in_time_priority(model, x)
     if not (len(waiting) or len(model.intakes)):
