@@ -1,6 +1,6 @@
 """The market's side of a batch auction: freeze the periods, hand over the book, apply the outcome."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from math import ceil
 
 from msgspec.structs import replace
@@ -14,6 +14,8 @@ from wattbook.matching.trading import Trading
 from wattbook.protocol.auction import AuctionBook, Award, BookOrder, FlexibleOrder, Outcome, Position
 from wattbook.protocol.events import AuctionEnded, Awarded, Event, Scheduled
 from wattbook.protocol.periods import Period, period_order
+
+_ORDERS_AT_ONCE = 500
 
 
 class Auctions:
@@ -40,6 +42,17 @@ class Auctions:
             book.frozen = True
 
     def book(self) -> AuctionBook:
+        return replace(self.outline(), orders=tuple(order for part in self.order_parts() for order in part))
+
+    def order_parts(self) -> Iterator[list[BookOrder]]:
+        """The ordinary orders, a few at a time. They are frozen, so other periods may trade in between."""
+        for book in self._books():
+            orders = book.orders()
+            for start in range(0, len(orders), _ORDERS_AT_ONCE):
+                yield [self._book_order(order) for order in orders[start : start + _ORDERS_AT_ONCE]]
+
+    def outline(self) -> AuctionBook:
+        """The book without its ordinary orders."""
         state = self._state
         books = self._books()
         periods = {book.period for book in books}
@@ -49,7 +62,6 @@ class Auctions:
             earlier.update(later.pop(0).schedules)
         return AuctionBook(
             periods=tuple(book.period for book in books),
-            orders=tuple(self._book_order(order) for book in books for order in book.orders()),
             flexible=tuple(
                 within for order in self._flexible.orders.values() if (within := self._within(order, periods))
             ),

@@ -43,17 +43,20 @@ class Auctioneer:
             self._schedule()
             self._start_scheduled()
         if engine.auction_running and self._solving is None:
-            book = engine.market.auction_book()
-            self._started = engine.clock.monotonic()
-            self._solving = asyncio.create_task(self._solver.solve(book))
-            log.info(
-                "auction %d started: %d periods, %d orders, %d flexible, solver process %s",
-                engine.desk.auctions.count,
-                len(book.periods),
-                len(book.orders),
-                len(book.flexible),
-                self._solver.start().pid,
-            )
+            self._hand_over()
+
+    def _hand_over(self) -> None:
+        auctions = self._engine.desk.auctions
+        outline = auctions.outline()
+        self._started = self._engine.clock.monotonic()
+        self._solving = asyncio.create_task(self._solver.solve(outline, auctions.order_parts()))
+        log.info(
+            "auction %d started: %d periods, %d flexible orders, solver process %s",
+            auctions.count,
+            len(outline.periods),
+            len(outline.flexible),
+            self._solver.start(),
+        )
 
     def stop(self) -> None:
         if self._solving:

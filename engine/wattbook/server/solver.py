@@ -7,14 +7,16 @@ import signal
 import subprocess
 import sys
 import threading
+from collections.abc import Iterable
 from contextlib import suppress
 from queue import SimpleQueue
 from typing import IO
 
 import msgspec
+from msgspec.structs import replace
 
 from wattbook.clearing.case import Case
-from wattbook.protocol.auction import AuctionBook
+from wattbook.protocol.auction import AuctionBook, BookOrder
 from wattbook.protocol.entries import FailAuction, FinishAuction
 from wattbook.protocol.settings import Settings
 
@@ -31,12 +33,14 @@ class Solver:
         self._patience = settings.auction.time_limit_seconds * 1.5 + 5
         self._process: subprocess.Popen[bytes] | None = None
 
-    @property
-    def pid(self) -> int | None:
-        return self._process.pid if self._process else None
+    def start(self) -> int | None:
+        """Start the worker unless it runs, and give its process id. It needs a second to load the solvers."""
+        try:
+            return self._running().pid
+        except OSError:
+            return None  # `solve` tries again, and fails its auction with the cause
 
-    def start(self) -> subprocess.Popen[bytes]:
-        """Start the worker unless it runs. It takes about a second to load the solvers."""
+    def _running(self) -> subprocess.Popen[bytes]:
         if self._process is None or self._process.poll() is not None:
             self.stop()
             self._process = subprocess.Popen(
@@ -56,11 +60,17 @@ class Solver:
                 with suppress(OSError):
                     pipe and pipe.close()
 
-    async def solve(self, book: AuctionBook) -> FinishAuction | FailAuction:
+    async def solve(
+        self, outline: AuctionBook, orders: Iterable[list[BookOrder]]
+    ) -> FinishAuction | FailAuction:
+        parts = [msgspec.msgpack.encode(outline)]
+        for part in orders:
+            parts.append(msgspec.msgpack.encode(part))
+            await asyncio.sleep(0)  # a large book would hold up trading in other periods
         try:
-            process = self.start()
+            process = self._running()
             async with asyncio.timeout(self._patience):
-                return await asyncio.to_thread(self._exchange, process, book)
+                return await asyncio.to_thread(self._exchange, process, parts)
         except TimeoutError:
             detail = f"the solver gave no answer within {self._patience:g} s"
         except (OSError, EOFError, ValueError, msgspec.DecodeError) as error:
@@ -71,10 +81,9 @@ class Solver:
         self.stop()
         return FailAuction(detail)
 
-    def _exchange(self, process: subprocess.Popen[bytes], book: AuctionBook) -> FinishAuction | FailAuction:
+    def _exchange(self, process: subprocess.Popen[bytes], parts: list[bytes]) -> FinishAuction | FailAuction:
         assert process.stdin and process.stdout
-        _write(process.stdin, self._setup)
-        _write(process.stdin, msgspec.msgpack.encode(book))
+        _write(process.stdin, pickle.dumps((self._setup, parts)))
         # JSON, like the journal: what could not be read back from there is refused here.
         result: FinishAuction | FailAuction = _RESULT.decode(_read(process.stdout))
         return result
@@ -118,8 +127,12 @@ def _work() -> None:
     from wattbook.clearing import clear, live_case
 
     while True:
-        settings, base = pickle.loads(messages.get())
-        book = msgspec.msgpack.decode(messages.get(), type=AuctionBook)
+        setup, (outline, *parts) = pickle.loads(messages.get())
+        settings, base = pickle.loads(setup)
+        orders = tuple(
+            order for part in parts for order in msgspec.msgpack.decode(part, type=list[BookOrder])
+        )
+        book = replace(msgspec.msgpack.decode(outline, type=AuctionBook), orders=orders)
         result: FinishAuction | FailAuction
         try:
             result = FinishAuction(clear(live_case(settings, book, base)).outcome)
