@@ -131,7 +131,9 @@ def test_a_store_cannot_sell_what_a_later_period_already_counts_on():
     assert output(series.clear([1, 2], [buy(1, 900, 2)]), "s") == [-1, 0]
 
 
-@pytest.mark.parametrize("seed", [*range(30), 40, 265, 352, 507, 742, 892])  # the later seeds are hard ones
+@pytest.mark.parametrize(
+    "seed", [*range(30), 40, 265, 352, 507, 742, 892, 1633]
+)  # the later seeds are hard ones
 def test_rolling_auctions_pass_the_checker_and_deliver_everything_once(seed):
     base, orders = random_case(seed)
     series, per_mw = Series(base), base.settings.energy_per_mw

@@ -90,10 +90,11 @@ class Model:
             self.feeder = Feeder(draft, self.topology, demand)
             self.row_of_node = self.feeder.balance.ravel()
             if self.lenient:  # reactive load causes losses, and there may be nobody to supply those
-                self.uncovered_losses = draft.breach(np.full(len(frame.periods), INFINITY), LAST_RESORT)
+                weight = 2 * len(frame.buses) * LAST_RESORT  # more than relieving every limit can earn
+                self.uncovered_losses = draft.breach(np.full(len(frame.periods), INFINITY), weight)
                 draft.add(self.feeder.balance[:, 0], self.uncovered_losses, 1.0)
                 # A linearisation understates losses, which can leave a surplus until the passes settle.
-                surplus = draft.breach(np.full(len(frame.periods), INFINITY), LAST_RESORT)
+                surplus = draft.breach(np.full(len(frame.periods), INFINITY), weight)
                 draft.add(self.feeder.balance[:, 0], surplus, -1.0)
         else:
             self.row_of_node = add_dc_network(draft, self.topology, demand, *self._reach(draft))
