@@ -105,6 +105,7 @@ def with_orderly_chaos(steps: Sequence[Step]) -> Callable[[], float]:
 UNREAD = "liquibook, fills unread"
 ENGINES: dict[str, Callable[[Sequence[Step]], Callable[[], float]]] = {
     "wattbook": core.prepare,
+    "wattbook, through apply": partial(core.prepare, messages=True),
     "liquibook": with_liquibook,
     UNREAD: partial(with_liquibook, read_fills=False),
     "lightmatchingengine": with_lightmatchingengine,

@@ -6,8 +6,9 @@ from wattbook.protocol.lazy import lazy_names
 
 if TYPE_CHECKING:
     from wattbook.mqtt import BrokerError, run
+    from wattbook.protocol.events import CommandRejected
     from wattbook_clients.sdk.client import Client
-    from wattbook_clients.sdk.errors import CommandRejected, NoAnswer
+    from wattbook_clients.sdk.errors import NoAnswer
 
 __all__ = ["BrokerError", "Client", "CommandRejected", "NoAnswer", "run"]
 
@@ -17,7 +18,7 @@ if not TYPE_CHECKING:  # the command line lives here too, and must not wait for 
         {
             "BrokerError": "wattbook.mqtt",
             "Client": ".sdk.client",
-            "CommandRejected": ".sdk.errors",
+            "CommandRejected": "wattbook",
             "NoAnswer": ".sdk.errors",
             "run": "wattbook.mqtt",
         },

@@ -2,15 +2,19 @@ import os
 import subprocess
 import sys
 from datetime import UTC, date, datetime, timedelta, timezone
+from functools import partial
 from math import inf, nan
 
 import pytest
-from msgspec.structs import replace
+from hypothesis import given
+from hypothesis import strategies as st
+from msgspec.structs import astuple, replace
 
 from wattbook import (
     Accepted,
     Cancel,
     CancelAll,
+    CommandRejected,
     Flexible,
     Leg,
     Limit,
@@ -146,6 +150,55 @@ def test_one_moment_at_two_offsets_is_the_same_content():
     assert (
         market.apply("ann", replace(BID, expires=expires.astimezone(timezone(timedelta(hours=1))))) == first
     )
+
+
+@given(st.lists(st.text("019a-é", min_size=1, max_size=4) | st.integers(0, 2**70).map(str), min_size=50))
+def test_ids_in_any_order_are_remembered(ids):
+    market = Market(Settings(limits=Limits(remembered_ids=20, remembered_ids_each=20)))
+    first = {}
+    for name in ids:
+        (answer,) = market.apply("ann", CancelAll(name))
+        if name in list(first)[-20:]:
+            assert answer == first[name]
+        elif name not in first or answer != first[name]:
+            assert answer.seq > max((one.seq for one in first.values()), default=0)
+            first.pop(name, None)
+            first[name] = answer
+    for name in list(first)[-20:]:
+        assert market.apply("ann", CancelAll(name)) == [first[name]]
+
+
+def test_the_quick_methods_do_what_apply_does():
+    quick, plain = live(), live()
+    script = [
+        ("ann", Limit("a", "sell", TEN, 50, 2)),
+        ("bo", Limit("b", "buy", TEN, 52, 3, "ioc")),
+        ("bo", Limit("b", "buy", TEN, 52, 3, "ioc")),
+        ("bo", Limit("b", "buy", TEN, 52, 4)),
+        ("bo", Limit("off", "buy", TEN, 52.00001, 1)),
+        ("bo", Limit("", "buy", TEN, 52, 1)),
+        ("bo", Limit("c", "buy", TEN, 1, 1.5, "auction", datetime(2026, 12, 22, 9, tzinfo=UTC), "7")),
+        ("ann", Cancel("no", "c")),
+        ("bo", Cancel("d", "c")),
+        ("bo", Cancel("d", "c")),
+        ("ann", Cancel("e", "block")),
+    ]
+    for market in (quick, plain):
+        market.apply("ann", block(TEN))
+    for participant, command in script:
+        answer, *consequences = plain.apply(participant, command)
+        call = partial(
+            quick.limit if isinstance(command, Limit) else quick.cancel, participant, *astuple(command)
+        )
+        if not isinstance(answer, Accepted):
+            with pytest.raises(CommandRejected) as raised:
+                call()
+            assert raised.value.answer == answer
+        elif isinstance(command, Limit):
+            assert call() == consequences
+        else:
+            assert call() == sum(one.quantity for one in consequences)
+        assert snapshot.dump(desk_of(quick)) == snapshot.dump(desk_of(plain))
 
 
 def test_a_busy_participant_cannot_push_out_the_ids_of_a_quiet_one():

@@ -11,8 +11,11 @@ from wattbook_clients.bench.workloads import PERIOD, SHAPES, TICKS_PER_UNIT, Ste
 _ROOMY = Settings(limits=Limits(open_orders=10_000_000))
 
 
-def prepare(steps: Sequence[Step]) -> Callable[[], float]:
-    """A function that trades the steps on a new market, and returns the volume."""
+def prepare(steps: Sequence[Step], messages: bool = False) -> Callable[[], float]:
+    """A function that trades the steps on a new market, and returns the volume.
+
+    It calls `limit` and `cancel`, or with `messages` builds command objects for `apply`, as the server does.
+    """
     rows: list[Any] = [
         (
             step.kind,
@@ -25,7 +28,20 @@ def prepare(steps: Sequence[Step]) -> Callable[[], float]:
         for step in steps
     ]
 
-    def trade() -> float:
+    def with_methods() -> float:
+        market = Market()
+        limit, cancel = market.limit, market.cancel
+        volume = 0.0
+        for kind, participant, command_id, subject, price, quantity in rows:
+            if kind == "cancel":
+                cancel(participant, command_id, subject)
+            elif events := limit(participant, command_id, subject, PERIOD, price, quantity, kind):
+                for event in events:
+                    if type(event) is Trade:
+                        volume += event.quantity
+        return volume
+
+    def with_messages() -> float:
         apply = Market().apply
         volume = 0.0
         for kind, participant, command_id, subject, price, quantity in rows:
@@ -39,7 +55,7 @@ def prepare(steps: Sequence[Step]) -> Callable[[], float]:
                         volume += event.quantity
         return volume
 
-    return trade
+    return with_messages if messages else with_methods
 
 
 def timed(job: Callable[[], float]) -> tuple[float, float]:
@@ -81,9 +97,15 @@ def run(quick: bool) -> dict[str, object]:
     count, repeats = (20_000, 1) if quick else (500_000, 5)
     figures: dict[str, object] = {}
     for name in SHAPES:
-        trade = prepare(workload(name, count))
-        seconds, volume = min(timed(trade) for _ in range(repeats))
-        figures[name] = {"commands": count, "commands_per_second": round(count / seconds), "volume": volume}
+        steps = workload(name, count)
+        jobs = prepare(steps), prepare(steps, messages=True)
+        (seconds, volume), (applying, _) = (min(timed(job) for _ in range(repeats)) for job in jobs)
+        figures[name] = {
+            "commands": count,
+            "commands_per_second": round(count / seconds),
+            "through_apply_per_second": round(count / applying),
+            "volume": volume,
+        }
     figures["bytes_per_resting_order"] = round(bytes_per_order(count // 5))
     figures["cancel_nanoseconds_by_queue_length"] = {
         str(length): round(min(cancel_nanoseconds(length) for _ in range(repeats)))

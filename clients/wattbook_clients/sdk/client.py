@@ -14,13 +14,21 @@ from wattbook.mqtt import Endpoint
 from wattbook.protocol import commands
 from wattbook.protocol.commands import Command, Option, Reading, Side, TimeInForce
 from wattbook.protocol.errors import InputError, WattbookError
-from wattbook.protocol.events import Accepted, Answer, Consequence, OpenOrder, Rejected, State
+from wattbook.protocol.events import (
+    Accepted,
+    Answer,
+    CommandRejected,
+    Consequence,
+    OpenOrder,
+    Rejected,
+    State,
+)
 from wattbook.protocol.periods import Period
 from wattbook.protocol.public import AuctionReport, Depth, NetworkMap, PublicTrade, Status
 from wattbook.protocol.resources import Resource
 from wattbook_clients.sdk.board import MarketData
 from wattbook_clients.sdk.connection import Connection
-from wattbook_clients.sdk.errors import ClientClosed, CommandRejected
+from wattbook_clients.sdk.errors import ClientClosed
 from wattbook_clients.sdk.session import Session
 
 _A = TypeVar("_A", Accepted, State)

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 from wattbook.protocol.commands import HistoryQuery
 from wattbook.protocol.errors import WattbookError
-from wattbook.protocol.events import Answer, Awarded, Event, History, Rejected, Trade
+from wattbook.protocol.events import Answer, Awarded, CommandRejected, Event, History, Rejected, Trade
 from wattbook.protocol.periods import format_time, parse_time
 from wattbook.protocol.public import AuctionReport
 from wattbook_clients.sdk.client import Client
-from wattbook_clients.sdk.errors import CommandRejected, NoAnswer
+from wattbook_clients.sdk.errors import NoAnswer
 from wattbook_clients.strategies.bot import MAX_ROUNDS, Bot
 from wattbook_clients.strategies.interface import Fill
 from wattbook_clients.strategies.parameters import check_range

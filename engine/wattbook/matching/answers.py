@@ -1,8 +1,9 @@
 """The memory of answered ids, which makes it safe to send a command again.
 
 Every command passes through it, and dictionaries of this size took a third of the core's time. So it is
-a flat hash table of numbers: a 63-bit key for the id, and a mark that holds the answer's seq and the
-command's digest. There are two generations, and the older is forgotten whole.
+a flat log of numbers: a 64-bit key for the id, and a mark that holds the answer's seq and the command's
+digest. Most ids end in a counter, and one that counts higher than all before it needs no search; so the
+log is indexed only when one does not. There are two generations, and the older is forgotten whole.
 """
 
 from __future__ import annotations
@@ -12,112 +13,126 @@ from array import array
 from wattbook.protocol.events import Accepted, Reason, Rejected
 
 _ALL_BITS = 2**64 - 1
+_LOW_BITS = 2**32 - 1
 _MIXER = 0x9E3779B97F4A7C15
 # Differs between processes, so that nobody can choose ids that crowd one slot. It decides no answer.
 _SCATTER = (hash("scatter") * 2 + 1) % 2**64
 
-GenerationImage = tuple[bytes, dict[int, tuple[Reason, str]]]
+GenerationImage = tuple[bytes, dict[int, tuple[Reason, str]], int]
 
 
-def _key_of(command_id: str) -> int:
-    key = _MIXER
-    for letter in command_id:
-        key = (key ^ ord(letter)) * _MIXER & _ALL_BITS
-        key ^= key >> 29
-    return key | 1  # zero marks a free slot
+def _zeros(count: int) -> array[int]:
+    return array("Q", [0]) * count
 
 
 class _Generation:
-    def __init__(self, bits: int) -> None:
-        self.bits = bits
+    def __init__(self, room: int) -> None:
         self.count = 0
-        self.slots = array("Q", [0]) * (2 << bits)  # key, mark, key, mark, ...
-        self.rejections: dict[int, tuple[Reason, str]] = {}
+        self.log = _zeros(2 * room + 2)  # key, mark, key, mark, ...
+        self.rejections: dict[int, tuple[Reason, str]] = {}  # by place in the log
+        self.highest = 0  # of the ids' counters
+        self._indexed = 0
+        self._bits = 1
+        self._slots = _zeros(2)  # the high half of a key, and its place in the log plus one
 
-    def place(self, key: int) -> int:
-        """Where the key is, or else the free slot where it belongs."""
-        last = (2 << self.bits) - 1
-        index = (key * _SCATTER & _ALL_BITS) >> (64 - self.bits) << 1
-        while self.slots[index] != 0 and self.slots[index] != key:
-            index = (index + 2) & last
-        return index
-
-    def add(self, key: int, mark: int) -> None:
-        if self.count >> (self.bits - 1):  # half full
-            slots = self.slots
-            self.bits += 1
-            self.count = 0
-            self.slots = array("Q", [0]) * (2 << self.bits)
-            self.add_all(slots)
-        index = self.place(key)
-        self.slots[index] = key
-        self.slots[index + 1] = mark
+    def add(self, key: int, counter: int, mark: int) -> None:
+        if 2 * self.count == len(self.log):
+            self.log = array("Q", bytes(self.log)) * 2
+        self.log[2 * self.count] = key
+        self.log[2 * self.count + 1] = mark
         self.count += 1
+        self.highest = max(self.highest, counter)
 
-    def add_all(self, slots: array[int]) -> None:
-        for index in range(0, len(slots), 2):
-            if slots[index] != 0:
-                self.add(slots[index], slots[index + 1])
+    def find(self, key: int, counter: int) -> int:
+        """The id's place in the log, or -1."""
+        if counter > self.highest:
+            return -1
+        if self._indexed < self.count:
+            self._index()
+        place = self._slots[self._slot(key)] & _LOW_BITS
+        return place - 1
+
+    def _index(self) -> None:
+        if 2 * self.count > len(self._slots):
+            self._bits = int(len(self.log) - 1).bit_length()
+            self._slots = _zeros(1 << self._bits)
+            self._indexed = 0
+        while self._indexed < self.count:
+            key = self.log[2 * self._indexed]
+            self._indexed += 1
+            self._slots[self._slot(key)] = key >> 32 << 32 | self._indexed
+
+    def _slot(self, key: int) -> int:
+        """Where the key is, or else the free slot where it belongs."""
+        index = (key * _SCATTER & _ALL_BITS) >> (64 - self._bits)
+        while True:
+            entry = self._slots[index]
+            if entry == 0 or (entry >> 32 == key >> 32 and self.log[2 * (entry & _LOW_BITS) - 2] == key):
+                return index
+            index = (index + 1) & (len(self._slots) - 1)
 
     def dump(self) -> GenerationImage:
-        packed = array("Q", [0]) * (2 * self.count)
-        self._pack(packed)
-        return packed.tobytes(), self.rejections
+        return bytes(self.log)[: 16 * self.count], self.rejections, self.highest
 
-    def _pack(self, packed: array[int]) -> None:
-        filled = 0
-        for index in range(0, len(self.slots), 2):
-            if self.slots[index] != 0:
-                packed[filled] = self.slots[index]
-                packed[filled + 1] = self.slots[index + 1]
-                filled += 2
-
-
-def _load(image: GenerationImage) -> _Generation:
-    # Sized first: keys come in the order of their slots, and would pile up in a table that is growing.
-    generation = _Generation(max(2, (len(image[0]) // 8).bit_length()))
-    generation.add_all(array("Q", image[0]))
-    generation.rejections = image[1]
-    return generation
+    def load(self, image: GenerationImage) -> None:
+        log, self.rejections, self.highest = image
+        self.log = array("Q", log + bytes(16))
+        self.count = len(log) // 16
 
 
 class Answers:
     """One participant's answered ids."""
 
     def __init__(self) -> None:
-        self._recent = _Generation(2)
-        self._older = _Generation(2)
-        self._key = 0
+        self._recent = _Generation(0)
+        self._older = _Generation(0)
+        self._id = ""
+        self._key = self._counter = 0
 
-    def look_up(self, command_id: str) -> bool:
-        """Whether an id has been answered. The methods below then speak of this id."""
-        self._key = key = _key_of(command_id)
-        recent, older = self._recent, self._older
-        return recent.slots[recent.place(key)] != 0 or older.slots[older.place(key)] != 0
+    def _read(self, command_id: str) -> None:
+        """Work out an id's key, and the number that it ends in. It is asked about several times in a row."""
+        if command_id is self._id:
+            return
+        key = _MIXER
+        counter = 0
+        for letter in command_id:
+            code = ord(letter)
+            key = (key ^ code) * _MIXER & _ALL_BITS
+            key ^= key >> 29
+            counter = (counter * 10 + code - 48) & _ALL_BITS if 48 <= code <= 57 else 0
+        self._id, self._key, self._counter = command_id, key, counter
 
-    def remember(self, seq: int, digest: int, keep: int) -> None:
+    def has(self, command_id: str) -> bool:
+        self._read(command_id)
+        key, counter = self._key, self._counter
+        return self._recent.find(key, counter) >= 0 or self._older.find(key, counter) >= 0
+
+    def remember(self, command_id: str, seq: int, digest: int, keep: int) -> None:
         """Remember an acceptance, and at least `keep` answers in all."""
         if self._recent.count >= keep:
             self._older = self._recent
-            self._recent = _Generation(self._older.bits if self._older.count < 2 * keep else 2)
-        self._recent.add(self._key, seq << 24 | digest)
+            self._recent = _Generation(keep)
+        self._read(command_id)
+        self._recent.add(self._key, self._counter, seq << 24 | digest)
 
-    def remember_rejection(self, answer: Rejected, digest: int, keep: int) -> None:
-        self.remember(answer.seq, digest, keep)
-        self._recent.rejections[self._key] = (answer.reason, answer.detail)
+    def remember_rejection(self, command_id: str, answer: Rejected, digest: int, keep: int) -> None:
+        self.remember(command_id, answer.seq, digest, keep)
+        self._recent.rejections[self._recent.count - 1] = (answer.reason, answer.detail)
 
     def first(self, participant: str, command_id: str) -> tuple[Accepted | Rejected, int]:
-        """The answer that was given, and the digest of the command that it was given to."""
-        key = self._key
-        generation = self._recent if self._recent.slots[self._recent.place(key)] != 0 else self._older
-        mark = generation.slots[generation.place(key) + 1]
+        """The answer that a remembered id was given, and the digest of the command that it was given to."""
+        self._read(command_id)
+        generation = self._recent if self._recent.find(self._key, self._counter) >= 0 else self._older
+        place = generation.find(self._key, self._counter)
+        mark = generation.log[2 * place + 1]
         seq, digest = mark >> 24, mark & 0xFFFFFF
-        if key in generation.rejections:
-            return Rejected(seq, participant, command_id, *generation.rejections[key]), digest
+        if place in generation.rejections:
+            return Rejected(seq, participant, command_id, *generation.rejections[place]), digest
         return Accepted(seq, participant, command_id), digest
 
     def dump(self) -> tuple[GenerationImage, GenerationImage]:
         return self._older.dump(), self._recent.dump()
 
     def load(self, older: GenerationImage, recent: GenerationImage) -> None:
-        self._older, self._recent = _load(older), _load(recent)
+        self._older.load(older)
+        self._recent.load(recent)

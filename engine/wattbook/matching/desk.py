@@ -26,6 +26,7 @@ from wattbook.protocol.commands import (
     WithdrawResource,
 )
 from wattbook.protocol.events import (
+    Accepted,
     AuctionEnded,
     CancelReason,
     CapabilityTestCalled,
@@ -108,7 +109,8 @@ class Desk:
         return [order.book] if isinstance(order, Order) else self.flexible.books(order)
 
     def _accept(self, account: Account, command: Command) -> list[Event]:
-        return [self.trading.accept(account, command.id, self.trading.accepted_digest(command))]
+        seq = self.trading.accept(account, command.id, self.trading.accepted_digest(command))
+        return [Accepted(seq, account.name, command.id)]
 
     def _chosen(self, account: Account, command: CancelAll) -> list[Order | FlexibleOrder]:
         chosen: list[Order | FlexibleOrder] = [*account.orders.values(), *account.flexible.values()]

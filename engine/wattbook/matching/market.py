@@ -5,6 +5,8 @@ from __future__ import annotations
 from math import inf
 from typing import TYPE_CHECKING, Any
 
+from msgspec.structs import astuple
+
 from wattbook.matching import digests, snapshot
 from wattbook.matching.account import Account
 from wattbook.matching.desk import Desk, check_operator
@@ -13,14 +15,16 @@ from wattbook.matching.state import MarketState
 from wattbook.matching.trading import Trading
 from wattbook.protocol import entries
 from wattbook.protocol.commands import MAX_ID_LENGTH, Cancel, Limit, Modify, OrdersQuery, Query, StateQuery
-from wattbook.protocol.events import Orders, Rejected, State
+from wattbook.protocol.events import Accepted, Cancelled, CommandRejected, Orders, Rejected, State
 from wattbook.protocol.public import Depth
 from wattbook.protocol.settings import Settings
 
 if TYPE_CHECKING:
+    from datetime import datetime
+
     from wattbook.matching.book import Ladder
     from wattbook.protocol.auction import AuctionBook
-    from wattbook.protocol.commands import Command
+    from wattbook.protocol.commands import Command, Side, TimeInForce
     from wattbook.protocol.events import Event
     from wattbook.protocol.periods import Period
 
@@ -32,6 +36,10 @@ def _kind_of(command: Command) -> type:
     kind = next(kind for kind in (Limit, Cancel, Modify, Query, object) if isinstance(command, kind))
     _KINDS[type(command)] = kind
     return kind
+
+
+def _is_new(account: Account, command_id: str) -> bool:
+    return 0 < len(command_id) <= _LONGEST_ID and not account.answers.has(command_id)
 
 
 class Market:
@@ -59,19 +67,53 @@ class Market:
             return [self._query(participant, command)]
         account = self._state.account(participant)
         command_id = command.id
-        if not 0 < len(command_id) <= _LONGEST_ID or account.answers.look_up(command_id):
+        if not _is_new(account, command_id):
             return [self._answer_again(account, command)]
         try:
             known: Any = command  # `kind` has narrowed it, which mypy cannot see
             if kind is Limit:
-                return self._trading.limit(account, command_id, known)
+                return self._limit(account, astuple(known))
             if kind is Cancel and not (account.flexible and known.order in account.flexible):
-                return self._trading.cancel(account, command_id, known.order)
+                return self._cancel(account, command_id, known.order)
             if kind is Modify:
                 return self._trading.modify(account, known)
             return self._desk.apply(account, command)
         except Refusal as refusal:
             return [self._reject(account, command, refusal)]
+
+    def limit(
+        self,
+        participant: str,
+        id: str,
+        side: Side,
+        period: Period,
+        price: float,
+        quantity: float,
+        tif: TimeInForce = "gtc",
+        expires: datetime | None = None,
+        bus: str | None = None,
+    ) -> list[Event]:
+        """`apply` for a `Limit`, and quicker: returns just the consequences, or raises `CommandRejected`."""
+        account = self._state.account(participant)
+        if _is_new(account, id):
+            events: list[Event] = []
+            try:
+                self._trading.limit(account, id, side, period, price, quantity, tif, expires, bus, events)
+                return events
+            except Refusal:
+                pass  # nothing has changed, and `apply` knows how to answer
+        return self._unless_rejected(participant, Limit(id, side, period, price, quantity, tif, expires, bus))
+
+    def cancel(self, participant: str, id: str, order: str) -> float:
+        """`apply` for a `Cancel`, and quicker: returns the quantity removed, or raises `CommandRejected`."""
+        account = self._state.account(participant)
+        if _is_new(account, id):
+            try:
+                return self._trading.cancel(account, id, order)
+            except Refusal:
+                pass  # also for a flexible order
+        events: list[Any] = self._unless_rejected(participant, Cancel(id, order))
+        return float(events[0].quantity) if events else 0.0
 
     def advance(self, time: float) -> list[Event]:
         """Move on to this time, in seconds since the Unix epoch: orders expire and gates close.
@@ -160,6 +202,26 @@ class Market:
         """A SHA-256 of the orders, resources, firm positions and `seq`. Rejections leave it as it is."""
         return snapshot.state_hash(self._desk)
 
+    def _limit(self, account: Account, row: tuple[Any, ...]) -> list[Event]:
+        """Takes the command's fields as a tuple: one call, where reading each would cost twice as much."""
+        events: list[Any] = [None]
+        seq = self._trading.limit(
+            account, row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7], events
+        )
+        events[0] = Accepted(seq, account.name, row[0])
+        return events
+
+    def _cancel(self, account: Account, command_id: str, order: str) -> list[Event]:
+        quantity = self._trading.cancel(account, command_id, order)
+        seq, name = self._state.seq, account.name
+        return [Accepted(seq - 1, name, command_id), Cancelled(seq, name, order, quantity, "requested")]
+
+    def _unless_rejected(self, participant: str, command: Command) -> list[Event]:
+        answer, *consequences = self.apply(participant, command)
+        if isinstance(answer, Rejected):
+            raise CommandRejected(answer)
+        return consequences
+
     def _levels(self, ladder: Ladder, sign: int, count: int) -> tuple[tuple[float, float], ...]:
         tick, lot = self._state.tick, self._state.lot
         return tuple([(tick.value(sign * level.rank), lot.value(level.lots)) for level in ladder.top(count)])
@@ -167,7 +229,7 @@ class Market:
     def _query(self, participant: str, command: Command) -> Event:
         """Queries change nothing, so they are neither remembered nor journaled, and always get news."""
         account = self._state.accounts.get(participant) or Account(participant)
-        if not 0 < len(command.id) <= _LONGEST_ID or account.answers.look_up(command.id):
+        if not _is_new(account, command.id):
             return self._answer_again(account, command)
         if isinstance(command, OrdersQuery):
             return Orders(self.seq, participant, command.id, self._desk.open_orders(account))
@@ -192,13 +254,15 @@ class Market:
 
     def _refuse(self, participant: str, command: Command, refusal: Refusal) -> Event:
         account = self._state.account(participant)
-        if not 0 < len(command.id) <= _LONGEST_ID or account.answers.look_up(command.id):
+        if not _is_new(account, command.id):
             return self._answer_again(account, command)
         return self._reject(account, command, refusal)
 
     def _reject(self, account: Account, command: Command, refusal: Refusal) -> Event:
         answer = Rejected(self.seq, account.name, command.id, refusal.reason, refusal.detail)
-        account.answers.remember_rejection(answer, digests.of_content(command), self._state.ids_kept)
+        account.answers.remember_rejection(
+            command.id, answer, digests.of_content(command), self._state.ids_kept
+        )
         return answer
 
 

@@ -6,7 +6,7 @@ from wattbook.matching.account cimport Account
 from wattbook.matching.book cimport Book, Ladder, Level, Order
 from wattbook.matching.state cimport MarketState
 
-cdef object Accepted, Cancelled, Trade, astuple
+cdef object Accepted, Cancelled, Trade
 cdef int _GTC, _IOC, _FOK, _AUCTION
 
 cdef int _tif_code(str tif) except -1
@@ -20,14 +20,17 @@ cdef class Trading:
     cdef list _expiries, _overdue
 
     @cython.locals(state=MarketState)
-    cpdef accept(self, Account account, str command_id, int64_t digest)
+    cpdef int64_t accept(self, Account account, str command_id, int64_t digest) except -1
     @cython.locals(
-        state=MarketState, book=Book, order=Order, fields=tuple, side=str, tif=int, events=list, is_buy=bint,
+        state=MarketState, book=Book, order=Order, tif=int, seq=int64_t, is_buy=bint,
         stays=bint, ticks=int64_t, lots=int64_t, digest=int64_t,
     )
-    cdef list limit(self, Account account, str order_id, command)
+    cdef int64_t limit(
+        self, Account account, str order_id, str side, period, double price, double quantity,
+        str time_in_force, expires, bus, list events,
+    ) except -1
     @cython.locals(order=Order)
-    cdef list cancel(self, Account account, str command_id, str order_id)
+    cdef double cancel(self, Account account, str command_id, str order_id) except -1
     @cython.locals(
         state=MarketState, order=Order, events=list, auction_only=bint, ticks=int64_t,
         lots=int64_t,

@@ -6,8 +6,6 @@ from heapq import heapify, heappop, heappush
 from math import inf
 from typing import TYPE_CHECKING
 
-from msgspec.structs import astuple
-
 from wattbook.matching import digests
 from wattbook.matching.refusal import Refusal
 from wattbook.protocol.commands import Cancel, Limit
@@ -22,6 +20,7 @@ if TYPE_CHECKING:
     from wattbook.matching.state import MarketState
     from wattbook.protocol.commands import Command, Modify
     from wattbook.protocol.events import CancelReason, Event
+    from wattbook.protocol.periods import Period
 
 _GTC, _IOC, _FOK, _AUCTION = range(4)
 
@@ -53,11 +52,12 @@ class Trading:
         self._expiries: list[tuple[float, int, Order]] = []  # a heap, which may hold orders that have left
         self._overdue: list[tuple[float, int, Order]] = []
 
-    def accept(self, account: Account, command_id: str, digest: int) -> Accepted:
+    def accept(self, account: Account, command_id: str, digest: int) -> int:
+        """Give a command its seq, and remember that."""
         state = self._state
         state.seq += 1
-        account.answers.remember(state.seq, digest, state.ids_kept)
-        return Accepted(state.seq, account.name, command_id)
+        account.answers.remember(command_id, state.seq, digest, state.ids_kept)
+        return state.seq
 
     def accepted_digest(self, command: Command) -> int:
         """The digest under which this command is remembered if it was accepted; -1 if it cannot have been."""
@@ -75,11 +75,22 @@ class Trading:
             period, state.tick.steps(command.price), state.lot.steps(command.quantity), flags
         )
 
-    def limit(self, account: Account, order_id: str, command: Limit) -> list[Event]:
+    def limit(
+        self,
+        account: Account,
+        order_id: str,
+        side: str,
+        period: Period,
+        price: float,
+        quantity: float,
+        time_in_force: str,
+        expires: datetime | None,
+        bus: str | None,
+        events: list[Event],
+    ) -> int:
+        """Adds the consequences to `events`, and returns the seq of the acceptance."""
         state = self._state
-        fields = astuple(command)  # one call, where seven attributes would cost twice as much
-        side, period, price, quantity = fields[1], fields[2], fields[3], fields[4]
-        tif, expires, bus = _tif_code(fields[5]), fields[6], fields[7]
+        tif = _tif_code(time_in_force)
         state.check_unused(account, order_id)
         is_buy = state.is_buy(side)
         lots = state.lots(quantity)
@@ -97,8 +108,8 @@ class Trading:
             state.check_side(account, book, is_buy)
             book.sides[account.name] = is_buy
 
-        events: list[Event] = [self.accept(account, order_id, digest)]
-        order = book.new_order(order_id, account, is_buy, ticks, lots, state.seq)
+        seq = self.accept(account, order_id, digest)
+        order = book.new_order(order_id, account, is_buy, ticks, lots, seq)
         order.bus = bus
         order.expires = expires
         if stays:
@@ -111,7 +122,7 @@ class Trading:
                 self._match(order, events)
             if order.lots:
                 events.append(self._cancelled(order, "ioc" if tif == _IOC else "fok"))
-        return events
+        return seq
 
     def _check_expiry(self, expires: datetime) -> None:
         if expires.tzinfo is None:
@@ -119,12 +130,13 @@ class Trading:
         if expires.timestamp() <= self._state.time:
             raise Refusal("expired", f"the order has already expired: it is {format_time(self._state.time)}")
 
-    def cancel(self, account: Account, command_id: str, order_id: str) -> list[Event]:
+    def cancel(self, account: Account, command_id: str, order_id: str) -> float:
+        """Returns the quantity that was open. The answer and the cancellation take the next two seqs."""
         order = self._own_order(account, order_id)
-        return [
-            self.accept(account, command_id, digests.of_text(order_id)),
-            self.withdraw(order, "requested"),
-        ]
+        self.accept(account, command_id, digests.of_text(order_id))
+        self._state.seq += 1
+        self._remove(order)
+        return self._state.lot.value(order.lots)
 
     def modify(self, account: Account, command: Modify) -> list[Event]:
         state = self._state
@@ -136,7 +148,8 @@ class Trading:
         lots = order.lots if command.quantity is None else state.lots(command.quantity)
         ticks = order.ticks if command.price is None else state.ticks(command.price)
 
-        events: list[Event] = [self.accept(account, command.id, digests.of_content(command))]
+        seq = self.accept(account, command.id, digests.of_content(command))
+        events: list[Event] = [Accepted(seq, account.name, command.id)]
         if ticks == order.ticks and lots <= order.lots:
             self.reduce(order, order.lots - lots)
             return events

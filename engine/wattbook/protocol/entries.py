@@ -63,6 +63,8 @@ class StartAuction(_Entry, frozen=True, tag="start_auction"):
 
 class FinishAuction(_Entry, frozen=True, tag="finish_auction"):
     outcome: Outcome
+    notes: tuple[str, ...] = ()
+    """What the auction could not do as asked, for the operator."""
 
 
 class FailAuction(_Entry, frozen=True, tag="fail_auction"):

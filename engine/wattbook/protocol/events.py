@@ -9,6 +9,7 @@ from typing import Literal
 from msgspec import Struct
 
 from wattbook.protocol.commands import Moment, Option, Side, TimeInForce
+from wattbook.protocol.errors import WattbookError
 from wattbook.protocol.periods import Period
 
 Reason = Literal[
@@ -58,6 +59,18 @@ class Rejected(_Event, frozen=True, tag="rejected"):
     id: str | None
     reason: Reason
     detail: str
+
+
+class CommandRejected(WattbookError):
+    """The market refused a command, which changed nothing. `reason` is stable, such as "gate_closed"."""
+
+    def __init__(self, answer: Rejected) -> None:
+        super().__init__(answer)
+        self.answer = answer
+        self.reason = answer.reason
+
+    def __str__(self) -> str:
+        return f"command {self.answer.id!r} was rejected ({self.reason}): {self.answer.detail}"
 
 
 class Trade(_Event, frozen=True, tag="trade"):

@@ -102,6 +102,8 @@ class Auctioneer:
             log.info(
                 "auction %d: %s, %d awards, %.2f s", ended.auction, ended.status, len(outcome.awards), seconds
             )
+            for note in result.notes:
+                log.warning("auction %d: %r", ended.auction, note)
         else:
             # The cause may name a participant's order, so only the operator and the log get it.
             report = replace(report, detail="the auction failed, and the book is as it was")

@@ -135,7 +135,8 @@ def _work() -> None:
         book = replace(msgspec.msgpack.decode(outline, type=AuctionBook), orders=orders)
         result: FinishAuction | FailAuction
         try:
-            result = FinishAuction(clear(live_case(settings, book, base)).outcome)
+            cleared = clear(live_case(settings, book, base))
+            result = FinishAuction(cleared.outcome, tuple(cleared.notes))
         except Exception as error:
             result = FailAuction(f"{type(error).__name__}: {error}")
         _write(answers, msgspec.json.encode(result))

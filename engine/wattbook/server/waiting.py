@@ -23,7 +23,7 @@ class WaitingRoom:
     def must_wait(self, participant: str, command: Command) -> bool:
         """Whether the command touches the auction, or would overtake a waiting one that it depends on."""
         account = self._desk.state.accounts.get(participant) or Account(participant)
-        if account.answers.look_up(command.id):
+        if account.answers.has(command.id):
             return False
         return (
             participant in self._cancelling_all
