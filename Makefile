@@ -1,0 +1,49 @@
+# `make demo` and `make test` do all the set-up. They need Python 3.11 or later, and use a C compiler if any.
+PYTHON ?= $(firstword $(foreach name,python3 python3.14 python3.13 python3.12 python3.11 python,$(shell \
+	$(name) -c 'import sys; sys.version_info >= (3, 11) and print("$(name)")' 2>/dev/null)))
+VENV ?= .venv
+BIN := $(VENV)/bin
+TYPES := $(wildcard engine/wattbook/*/*.pxd)
+BUILD_INPUTS := pyproject.toml setup.py constraints.txt $(TYPES) $(TYPES:.pxd=.py)
+# Some pinned versions have no wheels for a later Python, which takes the newest ones instead.
+PINS = $(shell $(BIN)/python -c 'import sys; sys.version_info < (3, 15) and print("--constraint constraints.txt")')
+
+# Old builds go first: where compiling fails, they would hide the newer source.
+define install
+rm -f engine/wattbook/*/*.so
+$(BIN)/python -m pip install --quiet $(PINS) --editable '$(1)'
+$(BIN)/python -m compileall -q engine clients
+touch $@ $(VENV)/.installed
+endef
+
+.PHONY: demo test test-long lint install
+
+demo: $(VENV)/.installed
+	$(BIN)/wattbook demo $(ARGS)
+
+install: $(VENV)/.installed
+
+# Everything on the compiled core, then what depends most on the core on its interpreted source.
+test: $(VENV)/.installed-dev
+	$(BIN)/pytest -n 2 $(ARGS)
+	WATTBOOK_INTERPRETED=1 WATTBOOK_EXPECT_CORE=interpreted $(BIN)/pytest -n 2 \
+		tests/matching tests/journal tests/server/test_gateway.py tests/live/test_trading.py
+
+test-long: $(VENV)/.installed-dev
+	WATTBOOK_LONG=1 $(BIN)/pytest tests/faults
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+$(BIN)/python:
+	$(if $(PYTHON),,$(error Wattbook needs Python 3.11 or later: name one with `make PYTHON=...`))
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: $(BUILD_INPUTS) | $(BIN)/python
+	$(call install,.)
+
+$(VENV)/.installed-dev: $(BUILD_INPUTS) | $(BIN)/python
+	$(call install,.[dev])
