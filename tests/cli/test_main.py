@@ -22,6 +22,12 @@ def test_light_parts_load_no_heavy_library(statement, unwanted):
     assert not unwanted & set(subprocess.check_output([sys.executable, "-c", program], text=True).split())
 
 
+def test_help_cuts_no_summary_short():
+    commands = wattbook("--help").stdout.partition("Commands:")[2]
+    assert "replay" in commands
+    assert "..." not in commands
+
+
 def test_bench_core_says_which_core_it_measured():
     figures = wattbook_json("bench", "core", "--quick")
     assert figures["core"] in ("compiled", "interpreted")

@@ -8,7 +8,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.support.docs import blocks
 from wattbook.protocol.errors import WattbookError
 from wattbook_clients.reports import (
     Axis,
@@ -133,9 +132,10 @@ def test_an_out_folder_that_is_a_file_is_explained(tmp_path, out):
     assert (tmp_path / "taken").read_text() == "mine"
 
 
-def test_the_documented_example_runs(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    (example,) = blocks("docs/dashboard.md", "python")
-    exec(example, {})
+def test_a_report_is_a_page_and_its_tables(tmp_path):
+    periods, prices = [1, 2, 3], [48.5, 52.0, -3.25]
+    chart = Chart("Prices", Axis("Period", None), Axis("Price", "per MWh"), [Series("Paid", periods, prices)])
+    table = Table("prices", ["period", "price"], zip(periods, prices, strict=True))
+    write_report(Report("My bot", sections=[chart, table]), tmp_path / "my-report")
     assert sorted(path.name for path in (tmp_path / "my-report").iterdir()) == ["prices.csv", "report.html"]
     assert (tmp_path / "my-report" / "prices.csv").read_text().splitlines()[-1] == "3,-3.25"

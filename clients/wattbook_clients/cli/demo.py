@@ -29,7 +29,10 @@ def demo(
     dashboard_port: Annotated[int, typer.Option(help="The dashboard's port; 0 picks a free one.")] = 0,
     as_json: AsJson = False,
 ) -> None:
-    """Run a whole market on an accelerated clock: broker, engine, bots, auctions and dashboard."""
+    """Run a whole market on an accelerated clock.
+
+    It starts a broker, the engine, bots, auctions and the dashboard.
+    """
     from functools import partial
     from tempfile import TemporaryDirectory
 

@@ -11,7 +11,7 @@ from wattbook.protocol.errors import InputError, WattbookError
 def examples(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new folder.")] = Path("examples"),
 ) -> None:
-    """Copy out the example streams, cases, scenarios and meter readings."""
+    """Copy out the example streams, cases and scenarios."""
     import shutil
     from importlib.resources import files
 

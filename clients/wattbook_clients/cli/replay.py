@@ -50,7 +50,10 @@ def replay(
     *,
     tables: "TableOptions",
 ) -> None:
-    """Replay an order stream or a data folder, or send it to a live market."""
+    """Replay an order stream or a data folder.
+
+    With --to, it goes to a live market.
+    """
     if to is None:
         if speed is not None:
             raise InputError("--speed needs --to: without a live market, a replay runs as fast as it can")

@@ -26,7 +26,7 @@ def simulate(
     *,
     tables: "TableOptions",
 ) -> None:
-    """Run bots against the real market and auctions on a virtual clock."""
+    """Run bots against the market on a virtual clock."""
     from wattbook_clients import simulation
     from wattbook_clients.simulation.report import simulation_report, summary
 

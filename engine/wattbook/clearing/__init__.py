@@ -3,13 +3,13 @@
 Importing the package loads no solver. Using `clear` or `check_result` does.
 """
 
-from importlib import import_module
 from typing import TYPE_CHECKING
 
 from wattbook.clearing.case import Bus, Case, Line, LineLimit, Load, Network, Origins
 from wattbook.clearing.input_checks import check_case
 from wattbook.clearing.live import live_case
 from wattbook.clearing.result import Result
+from wattbook.protocol.lazy import lazy_names
 
 if TYPE_CHECKING:
     from wattbook.clearing.auction import clear
@@ -30,11 +30,5 @@ __all__ = [
     "live_case",
 ]
 
-_HEAVY = {"clear": "auction", "check_result": "checker"}
-
-if not TYPE_CHECKING:  # hidden, or a type checker would accept any name from this package
-
-    def __getattr__(name: str) -> object:
-        if name not in _HEAVY:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(f"{__name__}.{_HEAVY[name]}"), name)
+if not TYPE_CHECKING:
+    __getattr__ = lazy_names(__name__, {"clear": ".auction", "check_result": ".checker"})

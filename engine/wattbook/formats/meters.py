@@ -17,8 +17,6 @@ from wattbook.protocol.topics import is_name
 from wattbook.settlement import GridPrices
 from wattbook.settlement.accounts import is_participant
 
-__all__ = ["read_grid_prices", "read_meters"]
-
 
 class _MeterRow(Struct, frozen=True):
     participant: str
