@@ -78,7 +78,7 @@ def meets(what: str, value: float, target: float) -> bool:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--bots", type=int, nargs="+", default=[250, 500, TARGET_BOTS], help="crowd sizes")
+    parser.add_argument("--bots", type=int, nargs="+", default=[250, 500, TARGET_BOTS, 2000], help="crowds")
     sizes = sorted(parser.parse_args().bots)
     print(f"The core is {'compiled' if core_is_compiled() else 'interpreted'}.")
     print(f"{'bots':>7} {'seconds':>8} {'ms a bot':>9} {'peak MB':>8} {'commands':>11} {'trades':>9}")

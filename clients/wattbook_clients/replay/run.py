@@ -1,9 +1,8 @@
 """The replay loop."""
 
-import gc
 from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,6 +13,7 @@ from wattbook.formats.streams import Stream, open_stream
 from wattbook.formats.streams.rows import seconds
 from wattbook.formats.text import FilePath
 from wattbook.protocol.entries import Refuse, Submit
+from wattbook_clients.garbage import rare_collections
 from wattbook_clients.replay.event_log import EventLog, event_log
 from wattbook_clients.replay.stream_player import StreamPlayer
 from wattbook_clients.replay.summary import Summary, Tally
@@ -44,7 +44,7 @@ def replay(
     _check_paths(path, market, format, events)
     stream = None if path.is_dir() else open_stream(path, format=format, market=market, options=options)
     history = _history() if out else None
-    with _rare_collections(), ExitStack() as stack:
+    with rare_collections(), ExitStack() as stack:
         renames = stream.period_name if stream and stream.numbers_products else None
         log = stack.enter_context(event_log(Path(events), renames)) if events else None
         if stream is None:
@@ -117,14 +117,3 @@ def _replay_folder(
         if history:
             history.add(answers, [time for _, time in played])
     return tally.summary("data folder", market, Counter(), Counter()), market.settings.unit
-
-
-@contextmanager
-def _rare_collections() -> Iterator[None]:
-    """Each batch would set off the garbage collector. It still runs if objects really pile up."""
-    thresholds = gc.get_threshold()
-    gc.set_threshold(100_000)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*thresholds)

@@ -12,6 +12,7 @@ from wattbook.protocol.errors import InputError
 from wattbook.protocol.periods import format_time, parse_time
 from wattbook.protocol.public import AuctionReport
 from wattbook.protocol.settings import Settings
+from wattbook_clients.garbage import rare_collections
 from wattbook_clients.simulation.exchange import Exchange
 from wattbook_clients.simulation.results import (
     BotResult,
@@ -50,15 +51,16 @@ def simulate(
     traders = [Trader(bot, rules, rounds=timetable.rounds, seed=seed) for bot in bots]
     run = _Run(traders, settings, timetable, seed, network, frozenset(watch))
     total, done = sum(map(len, days)), count(1)
-    for periods in days:
-        run.begin_day(periods)
-        for period in periods:
-            run.trade(period)
-            if progress is not None:
-                progress(next(done), total)
-        run.hold_auctions(periods)
-        run.close(periods)
-    return run.finish()
+    with rare_collections():
+        for periods in days:
+            run.begin_day(periods)
+            for period in periods:
+                run.trade(period)
+                if progress is not None:
+                    progress(next(done), total)
+            run.hold_auctions(periods)
+            run.close(periods)
+        return run.finish()
 
 
 def _check(bots: Sequence[Bot], settings: Settings, days: list[list[str]]) -> None:
