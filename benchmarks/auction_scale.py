@@ -10,8 +10,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from wattbook.formats.cases import read_case
+from msgspec.structs import replace
+
+from wattbook.clearing import Case
+from wattbook.formats import read_case
 from wattbook_clients.bench import auction
+from wattbook_clients.bench.auction_cases import large_book
 from wattbook_clients.cli.common import print_table
 
 CASES = Path(__file__).parents[2] / "shared" / "cases"
@@ -20,6 +24,7 @@ TARGET_SECONDS = {
     "vpp-sells": 0.2,
     "three-vpps": 0.2,
     "large book": 30.0,
+    "large, every-period": 30.0,
     "large feeder": 15.0,
     "2025-04-02": 1.0,
     "2025-04-05": 1.0,
@@ -45,8 +50,15 @@ def row(name: str, figures: dict[str, Any]) -> list[object]:
     ]
 
 
+def under_the_strict_rule() -> Case:
+    case = large_book()
+    rules = replace(case.settings.auction, time_limit_seconds=30)
+    return replace(case, settings=replace(case.settings, block_rule="every-period", auction=rules))
+
+
 def main(cases: Path) -> None:
     figures = auction.run(quick=False)
+    figures["large, every-period"] = auction.measure_apart(under_the_strict_rule, auction.LARGE_BOOK_GAP)
     for day in sorted(cases.glob("italy/*")):
         figures[day.name] = auction.measure(partial(read_case, day), rounds=3)
     header = ["case", "gap", "seconds", "target", "peak MB", "target", "verdict"]

@@ -6,6 +6,7 @@ the cheapest way that it offers. The rounds alternate between the engines, and e
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from hashlib import blake2s
 from typing import Any
 
 import liquibook
@@ -102,10 +103,16 @@ def with_orderly_chaos(steps: Sequence[Step]) -> Callable[[], float]:
     return trade
 
 
+def random_id(number: int) -> str:
+    """Like a UUID. Unlike a counter, each must be looked up among the answered ids."""
+    return blake2s(str(number).encode(), digest_size=16).hexdigest()
+
+
 UNREAD = "liquibook, fills unread"
 ENGINES: dict[str, Callable[[Sequence[Step]], Callable[[], float]]] = {
     "wattbook": core.prepare,
     "wattbook, through apply": partial(core.prepare, messages=True),
+    "wattbook, random ids": partial(core.prepare, id_of=random_id),
     "liquibook": with_liquibook,
     UNREAD: partial(with_liquibook, read_fills=False),
     "lightmatchingengine": with_lightmatchingengine,

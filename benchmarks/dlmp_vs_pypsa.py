@@ -4,7 +4,7 @@
 
 Needs requirements-auction.txt. PyPSA commits with SCIP, then prices with HiGHS on the fixed commitment. Its
 stores get no binary modes, which only helps it. Timing starts from a case or network in memory, the rounds
-alternate, and each side's best CPU time counts.
+alternate, and each side's best CPU time counts. SCIP's many complaints about reduced costs are harmless.
 """
 
 import logging

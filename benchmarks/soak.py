@@ -11,7 +11,7 @@ from wattbook import Command, Flexible, Leg, Limit, Option
 from wattbook_clients import Client, run
 from wattbook_clients.bench.venue import Venue, venue
 
-SECONDS = float(sys.argv[1]) if len(sys.argv) > 1 else 300.0
+SECONDS = float(sys.argv[1]) if len(sys.argv) > 1 else 900.0
 BOTS = 10
 SPEED = 3600
 SETTINGS = "period_minutes = 15\nhorizon_hours = 12\n[auction]\ninterval_minutes = 120\nahead_hours = 3\n"

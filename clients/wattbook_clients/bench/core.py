@@ -11,7 +11,9 @@ from wattbook_clients.bench.workloads import PERIOD, SHAPES, TICKS_PER_UNIT, Ste
 _ROOMY = Settings(limits=Limits(open_orders=10_000_000))
 
 
-def prepare(steps: Sequence[Step], messages: bool = False) -> Callable[[], float]:
+def prepare(
+    steps: Sequence[Step], messages: bool = False, id_of: Callable[[int], str] = str
+) -> Callable[[], float]:
     """A function that trades the steps on a new market, and returns the volume.
 
     It calls `limit` and `cancel`, or with `messages` builds command objects for `apply`, as the server does.
@@ -20,8 +22,8 @@ def prepare(steps: Sequence[Step], messages: bool = False) -> Callable[[], float
         (
             step.kind,
             owner(step.order, step.is_buy),
-            str(step.number),
-            str(step.order) if step.kind == "cancel" else "buy" if step.is_buy else "sell",
+            id_of(step.number),
+            id_of(step.order) if step.kind == "cancel" else "buy" if step.is_buy else "sell",
             step.ticks / TICKS_PER_UNIT,
             float(step.quantity),
         )
