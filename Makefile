@@ -13,7 +13,7 @@ define install
 rm -f engine/wattbook/*/*.so
 $(BIN)/python -m pip install --quiet $(PINS) --editable '$(1)'
 $(BIN)/python -m compileall -q engine clients
-touch $@ $(VENV)/.installed
+touch $(sort $@ $(VENV)/.installed)
 endef
 
 .PHONY: demo test test-long lint install

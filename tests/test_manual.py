@@ -40,6 +40,18 @@ def test_python_examples(example):
     exec(example, {})
 
 
+def test_the_readmes_commands(tmp_path):
+    [commands] = blocks("README.md", "sh")
+    for line in commands.splitlines():
+        assert wattbook(*arguments(line), cwd=tmp_path).stdout
+    assert (tmp_path / "feeder-report" / "report.html").is_file()
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text("utf-8").partition("## Manual")[2]
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
 def test_the_published_schema_is_current():
     assert json.loads(wattbook("schema").stdout) == SCHEMA
     with pytest.raises(jsonschema.ValidationError):

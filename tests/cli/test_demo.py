@@ -1,14 +1,15 @@
 import re
 import signal
 import subprocess
+import sys
 import urllib.request
 from pathlib import Path
 
 import pytest
 
 from tests.support.cli import COMMAND, wattbook, wattbook_json
+from tests.support.docs import blocks
 from tests.support.live import is_alive, wait_for
-from wattbook_clients import Client
 
 
 def descendants(pid):
@@ -32,7 +33,7 @@ def test_the_demo_trades_and_clears_a_congested_feeder(tmp_path):
 @pytest.mark.skipif(
     not Path("/proc/thread-self/children").exists(), reason="needs Linux, to list child processes"
 )
-async def test_a_guest_can_join_and_ctrl_c_leaves_no_process():
+def test_the_readmes_bot_trades_and_ctrl_c_leaves_no_process():
     with subprocess.Popen(
         [*COMMAND, "demo", "--seconds", "100"], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
     ) as demo:
@@ -42,8 +43,9 @@ async def test_a_guest_can_join_and_ctrl_c_leaves_no_process():
                 said += (line := demo.stdout.readline())
                 assert line, said
             assert b"Wattbook" in urllib.request.urlopen(re.search(r"http://\S+", said)[0]).read()
-            async with Client(broker=re.search(r"mqtt://guest\S+", said)[0]) as guest:
-                await guest.limit("buy", guest.periods[-1], 1, 1)
+            [bot], url = blocks("README.md", "python"), re.search(r"mqtt://guest\S+", said)[0]
+            bought = subprocess.check_output([sys.executable, "-c", bot, url], text=True, timeout=60)
+            assert bought.startswith("bought 0.001 MWh at ")
             family = descendants(demo.pid)
             assert len(family) >= 3  # broker, solver and dashboard
             demo.send_signal(signal.SIGINT)
@@ -52,5 +54,5 @@ async def test_a_guest_can_join_and_ctrl_c_leaves_no_process():
             demo.kill()
     assert demo.returncode == 0
     assert "Traceback" not in rest
-    assert "auctions cleared" in rest
+    assert re.search(r"\d auctions? cleared", rest)
     wait_for(lambda: not any(map(is_alive, family)), 5)

@@ -38,6 +38,7 @@ def demo(
 
     from wattbook.mqtt import run
     from wattbook_clients.demo import Demo
+    from wattbook_clients.summaries.wording import counted
 
     if data is not None and data.exists() and (not data.is_dir() or any(data.iterdir())):
         raise InputError("the demo needs a new or empty folder", file=data)
@@ -55,5 +56,5 @@ def demo(
     else:
         print(
             f"\n{done.bots} bots sent {done.commands:,} commands and made {done.trades:,} trades. "
-            f"{done.auctions} auctions cleared, {done.congested_auctions} of them with a congested line."
+            f"{counted(done.auctions, 'auction')} cleared, {done.congested_auctions} with a congested line."
         )
