@@ -101,6 +101,7 @@ class Session:
         if self.link_trouble is None and self._will is not None:
             self._owed_wills.append(self._will)
         self.link_trouble = cause
+        self._interrupt()  # events flow again before all the subscriptions are in place
 
     def submit(
         self, commands: Sequence[Command], finish: Callable[[list[Answer] | Exception], object], now: float

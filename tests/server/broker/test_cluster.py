@@ -2,10 +2,11 @@
 
 import asyncio
 from contextlib import AsyncExitStack
+from functools import partial
 from itertools import count
 
-from tests.support.brokers import Certificates, ExternalBroker
-from tests.support.live import LiveMarket
+from tests.support.brokers import Certificates, ExternalBroker, PlainClient, Refused
+from tests.support.live import LiveMarket, wait_for
 from wattbook import Market
 from wattbook.journal import read_entries
 from wattbook.protocol.events import Accepted, Trade
@@ -14,6 +15,14 @@ from wattbook_clients import Client
 
 NAMES = ("north", "south")
 SIDES = {"buyer": "buy", "seller": "sell"}
+
+
+def takes_logins(port, user, password, ca_file):
+    try:
+        with PlainClient(port, user, password, ca_file=ca_file):
+            return True
+    except Refused:
+        return False
 
 
 async def trade_without_pause(client, side, accepted, stop):
@@ -43,6 +52,9 @@ async def test_nothing_answered_is_lost_when_a_node_is_killed_under_load(tmp_pat
 
     async with AsyncExitStack() as stack:
         cluster = stack.enter_context(ExternalBroker("nats", *folders, nodes=3, options=options))
+        # A node listens before the cluster has formed, and a client that it turns away moves to the next.
+        for port in cluster.ports:
+            wait_for(partial(takes_logins, port, "buyer", passwords["buyer"], certificates.ca_file), 90)
         urls = cluster.url.split(",")
         starting_at = [",".join(urls[node:] + urls[:node]) for node in range(3)]
         # Node 0 has the north's engine and both buyers. The others have to be reached over routes.

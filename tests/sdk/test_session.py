@@ -1,0 +1,40 @@
+"""Orderings of messages that a real connection produces only now and then."""
+
+import json
+
+import msgspec
+
+from wattbook import Orders, Trade
+from wattbook.protocol import History, Status
+from wattbook_clients.sdk.session import Session
+
+
+def tell(session, *events):
+    session.receive(session.topics.events("alice"), msgspec.json.encode(events), 0)
+
+
+def answer_errands(session, history):
+    seq = history[-1].seq if history else 0
+    while messages := session.poll(0):
+        query = json.loads(messages[0])
+        if query["type"] == "orders":
+            tell(session, Orders(seq, "alice", query["id"], ()))
+        else:
+            events = tuple(event for event in history if event.seq > query.get("since", 0))
+            tell(session, History(seq, "alice", query["id"], seq, len(events), events))
+
+
+def test_an_event_that_arrives_while_subscribing_again_does_not_overtake_missed_ones():
+    session = Session("alice", "local", "a-")
+    session.connected()
+    session.receive(session.topics.status, msgspec.json.encode(Status(state="online")), 0)
+    answer_errands(session, [])
+    assert session.ready
+
+    missed, early = (Trade(seq, "2026-12-22T10:00:00Z", 50, 1, "alice", "bob", "b", "s") for seq in (5, 9))
+    session.disconnected("cut")
+    tell(session, early)
+    session.connected()
+    answer_errands(session, [missed, early])
+    assert session.ready
+    assert list(session.inbox.events) == [missed, early]
