@@ -93,8 +93,8 @@ def test_the_operations_page_states_every_limit():
 
 def test_operations_examples(tmp_path):
     start, audit = (block.splitlines() for block in blocks("docs/operations.md", "sh"))
-    for line in start[:-1]:
-        wattbook(*arguments(line), cwd=tmp_path)
+    hint, *_ = [wattbook(*arguments(line), cwd=tmp_path).stdout for line in start[:-1]]
+    assert hint.endswith("wattbook serve --data pilot\n")  # the folder that the manual goes on to use
     serve = [*COMMAND, *arguments(start[-1]), "--port", "0", "--metrics-port", "0"]
     with subprocess.Popen(serve, cwd=tmp_path, stdout=subprocess.PIPE, text=True) as engine:
         try:

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from wattbook_clients.cli.common import AsJson, DataFolder, print_json, progress
+from wattbook_clients.summaries.wording import counted
 
 
 def verify(data: DataFolder, as_json: AsJson = False) -> None:
@@ -25,7 +26,8 @@ def verify(data: DataFolder, as_json: AsJson = False) -> None:
     if as_json:
         print_json({"ok": True, **asdict(found)})
         return
-    print(f"The journal is sound: {found.records:,} records, {found.commands:,} commands, seq {found.seq:,}.")
+    records, commands = counted(found.records, "record"), counted(found.commands, "command")
+    print(f"The journal is sound: {records}, {commands}, seq {found.seq:,}.")
     print(f"State hash {found.state_hash}\nChain hash {found.chain_hash}")
 
 

@@ -28,5 +28,6 @@ def init(
     if as_json:
         print_json({"path": str(path)})
     else:
-        print(f"Wrote {path}. Start the market with:")
-        print(f"  wattbook serve {quote(str(path))} --data {quote(str(folder / 'data'))}")
+        data = f"--data {quote(str(folder))}"
+        print(f"Wrote {path}. Add a participant, and start the market:")
+        print(f"  wattbook participant add NAME {data}\n  wattbook serve {data}")

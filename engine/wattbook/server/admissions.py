@@ -104,7 +104,7 @@ class Admissions:
                     min(unknown),
                 )
         if joining:
-            log.info("%d participants added, the last being %s", len(joining), joining[-1].participant)
+            log.info("participants added: %d, the last being %s", len(joining), joining[-1].participant)
 
     def _heard(self) -> set[str]:
         # A folder that has never had participants leaves it to an external broker to say who may trade.
