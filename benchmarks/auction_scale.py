@@ -14,9 +14,9 @@ from msgspec.structs import replace
 
 from wattbook.clearing import Case
 from wattbook.formats import read_case
-from wattbook_clients.bench import auction
-from wattbook_clients.bench.auction_cases import large_book
-from wattbook_clients.cli.common import print_table
+from wattbook_clients.tools.bench import auction
+from wattbook_clients.tools.bench.auction_cases import large_book
+from wattbook_clients.tools.cli.common import print_table
 
 CASES = Path(__file__).parents[2] / "shared" / "cases"
 TARGET_SECONDS = {

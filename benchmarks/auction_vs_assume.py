@@ -24,7 +24,7 @@ from msgspec.structs import replace
 from wattbook.clearing import Case, clear
 from wattbook.formats.cases import read_case
 from wattbook.protocol.periods import Period
-from wattbook_clients.cli.common import print_table
+from wattbook_clients.tools.cli.common import print_table
 
 CASES = Path(__file__).parents[2] / "shared" / "cases"
 ROUNDS = 3

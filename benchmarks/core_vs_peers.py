@@ -15,8 +15,8 @@ from orderly_chaos import LimitOrderBook
 from orderly_chaos import Side as ChaosSide
 
 from wattbook import core_is_compiled
-from wattbook_clients.bench import core
-from wattbook_clients.bench.workloads import SHAPES, Step, workload
+from wattbook_clients.tools.bench import core
+from wattbook_clients.tools.bench.workloads import SHAPES, Step, workload
 
 COMMANDS = 500_000
 ROUNDS = 7

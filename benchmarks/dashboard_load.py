@@ -23,9 +23,9 @@ from playwright.sync_api import Page, sync_playwright
 
 from wattbook import Limit
 from wattbook_clients import Client, run
-from wattbook_clients.bench.load import percentiles, saturate
-from wattbook_clients.bench.mqtt import SETTINGS
-from wattbook_clients.bench.venue import child, venue
+from wattbook_clients.tools.bench.load import percentiles, saturate
+from wattbook_clients.tools.bench.market_process import child, market_process
+from wattbook_clients.tools.bench.mqtt import SETTINGS
 
 STALLED = 20
 ARRAY = 100
@@ -102,7 +102,7 @@ def spread(delays: list[float]) -> str:
 
 def main(seconds: float) -> None:
     with ExitStack() as stack:
-        market = stack.enter_context(venue(SETTINGS))
+        market = stack.enter_context(market_process(SETTINGS))
         trader = stack.enter_context(ProcessPoolExecutor(1, multiprocessing.get_context("spawn")))
         trader.submit(flood, market.url, seconds / 4).result()  # until the engine's memory of ids is full
         alone = trader.submit(flood, market.url, seconds).result()

@@ -20,7 +20,7 @@ import pypsa
 from wattbook.clearing import Case, clear
 from wattbook.formats.cases import read_case
 from wattbook.protocol.resources import GridConnection, Renewable, Storage, Turbine
-from wattbook_clients.cli.common import print_table
+from wattbook_clients.tools.cli.common import print_table
 
 CASE = Path(__file__).parents[2] / "shared" / "cases" / "network" / "uc42_hard"
 GAP = 1e-6

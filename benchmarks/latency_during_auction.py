@@ -14,10 +14,10 @@ from typing import NamedTuple
 from wattbook import Cancel, Command, Flexible, Limit, Rejected
 from wattbook.protocol.events import Answer, AuctionEnded
 from wattbook_clients import Client, run
-from wattbook_clients.bench.auction_cases import large_book
-from wattbook_clients.bench.load import offer, percentiles
-from wattbook_clients.bench.venue import venue
-from wattbook_clients.sdk.transpose import with_periods
+from wattbook_clients.tools.bench.auction_cases import large_book
+from wattbook_clients.tools.bench.load import offer, percentiles
+from wattbook_clients.tools.bench.market_process import market_process
+from wattbook_clients.tools.replay.live_commands import with_periods
 
 SETTINGS = "period_minutes = 15\n[auction]\ninterval_minutes = 0\ngap = 0.0001"
 PERIODS = 96
@@ -100,7 +100,7 @@ def report(phases: dict[str, list[Sample]]) -> None:
 
 
 def main(orders: int = 50_000) -> None:
-    with venue(SETTINGS) as market:
+    with market_process(SETTINGS) as market:
         run(measure(market.url, orders))
 
 

@@ -14,8 +14,8 @@ from time import perf_counter, process_time
 from wattbook import Limit, Rejected, Trade
 from wattbook.protocol.events import Answer
 from wattbook_clients import Client, run
-from wattbook_clients.bench.load import offer, percentiles
-from wattbook_clients.bench.venue import Venue, venue
+from wattbook_clients.tools.bench.load import offer, percentiles
+from wattbook_clients.tools.bench.market_process import MarketProcess, market_process
 
 ORDERS_PER_BOT_AND_SECOND = 2
 PERIODS = 4
@@ -30,7 +30,7 @@ def allow_many_sockets() -> None:
         resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
 
 
-async def trade(market: Venue, seconds: int) -> None:
+async def trade(market: MarketProcess, seconds: int) -> None:
     random = Random(1)
     answers: list[asyncio.Future[Answer]] = []
 
@@ -70,7 +70,9 @@ async def check(bots: list[Client]) -> None:
 
 def main(bots: int = 500, seconds: int = 20) -> None:
     allow_many_sockets()
-    with venue("[auction]\ninterval_minutes = 0", [f"bot{number}" for number in range(bots)]) as market:
+    with market_process(
+        "[auction]\ninterval_minutes = 0", [f"bot{number}" for number in range(bots)]
+    ) as market:
         run(trade(market, seconds))
 
 

@@ -6,7 +6,7 @@ The journal lies in the temporary folder: set TMPDIR to the disk that a market w
 import sys
 from typing import Any
 
-from wattbook_clients.bench import mqtt
+from wattbook_clients.tools.bench import mqtt
 
 TARGETS = {"single": 0.6, "arrays_of_100": 0.25}
 

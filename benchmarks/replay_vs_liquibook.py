@@ -16,7 +16,7 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from wattbook import core_is_compiled
-from wattbook_clients.bench.workloads import PERIOD, TICKS_PER_UNIT, Step, owner, workload
+from wattbook_clients.tools.bench.workloads import PERIOD, TICKS_PER_UNIT, Step, owner, workload
 
 LINES = 1_000_000
 ROUNDS = 5

@@ -13,8 +13,8 @@ from wattbook.protocol.entries import Configure
 from wattbook.protocol.periods import parse_time
 from wattbook.server.clock import Clock
 from wattbook.server.engine import Engine
-from wattbook_clients.bench.venue import child
-from wattbook_clients.bench.workloads import PERIOD, as_commands, workload
+from wattbook_clients.tools.bench.market_process import child
+from wattbook_clients.tools.bench.workloads import PERIOD, as_commands, workload
 
 COMMANDS = int(sys.argv[1]) if len(sys.argv) > 1 else 10_000_000
 SETTINGS = Settings(allow_self_trade=True)

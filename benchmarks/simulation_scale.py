@@ -19,7 +19,7 @@ from wattbook_clients.simulation import simulate
 from wattbook_clients.strategies import Bot, Profile, Strategy, ThreeStage, ZeroIntelligence, Zip
 from wattbook_clients.strategies.rules import Rules
 from wattbook_clients.strategies.trader import Trader
-from wattbook_clients.studies.common import bundled_scenario
+from wattbook_clients.tools.studies.common import bundled_scenario
 
 TARGET_BOTS = 1000
 TARGET_SECONDS = 30.0

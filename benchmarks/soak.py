@@ -9,7 +9,7 @@ from time import monotonic
 
 from wattbook import Command, Flexible, Leg, Limit, Option
 from wattbook_clients import Client, run
-from wattbook_clients.bench.venue import Venue, venue
+from wattbook_clients.tools.bench.market_process import MarketProcess, market_process
 
 SECONDS = float(sys.argv[1]) if len(sys.argv) > 1 else 900.0
 BOTS = 10
@@ -47,7 +47,7 @@ async def trade(url: str, number: int, sent: list[int]) -> None:
             await asyncio.sleep(0.08)
 
 
-async def soak(market: Venue) -> None:
+async def soak(market: MarketProcess) -> None:
     sent = [0] * BOTS
     bots = asyncio.gather(*(trade(market.url, number, sent) for number in range(BOTS)))
     started = monotonic()
@@ -63,5 +63,5 @@ async def soak(market: Venue) -> None:
 
 
 if __name__ == "__main__":
-    with venue(SETTINGS, flags=("--clock-speed", str(SPEED))) as running:
+    with market_process(SETTINGS, flags=("--clock-speed", str(SPEED))) as running:
         run(soak(running))

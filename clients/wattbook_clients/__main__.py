@@ -1,4 +1,4 @@
-from wattbook_clients.cli.main import main
+from wattbook_clients.tools.cli.main import main
 
 if __name__ == "__main__":
     main()

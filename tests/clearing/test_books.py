@@ -15,7 +15,7 @@ from wattbook.protocol.commands import Leg, Option
 from wattbook.protocol.errors import InputError
 from wattbook.protocol.resources import Turbine
 from wattbook.protocol.settings import Limits
-from wattbook_clients.bench.auction_cases import large_book
+from wattbook_clients.tools.bench.auction_cases import large_book
 
 
 @pytest.mark.parametrize("market", [Case(), case(), case(buy(1, 50)), case(buy(1, 40), sell(1, 50))])

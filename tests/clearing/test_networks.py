@@ -21,7 +21,7 @@ from wattbook.formats.cases import read_case
 from wattbook.protocol.auction import Position
 from wattbook.protocol.resources import Turbine
 from wattbook.protocol.settings import NetworkSettings
-from wattbook_clients.bench.auction_cases import large_feeder
+from wattbook_clients.tools.bench.auction_cases import large_feeder
 
 AC = NetworkSettings(model="ac", base_mva=10)
 

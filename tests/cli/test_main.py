@@ -14,7 +14,7 @@ HEAVY = {"numpy", "scipy", "highspy", "piqp", "plotly", "starlette", "uvicorn", 
     [
         ("from wattbook_clients import Client", HEAVY),
         ("import wattbook.server.service", HEAVY),
-        ("import wattbook_clients.cli.main", HEAVY | {"asyncio", "aiomqtt", "rich"}),
+        ("import wattbook_clients.tools.cli.main", HEAVY | {"asyncio", "aiomqtt", "rich"}),
     ],
 )
 def test_light_parts_load_no_heavy_library(statement, unwanted):

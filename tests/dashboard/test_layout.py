@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from wattbook.protocol.public import NetworkMap
-from wattbook_clients.dashboard.layout import MOST_BUSES, diagram
+from wattbook_clients.tools.dashboard.layout import MOST_BUSES, diagram
 
 
 def drawn(count, lines):

@@ -7,8 +7,8 @@ from wattbook.protocol.auction import Flow, Price, Volume
 from wattbook.protocol.periods import format_time, parse_time
 from wattbook.protocol.public import AuctionReport, Depth, PublicTrade, Status
 from wattbook.protocol.topics import Topics
-from wattbook_clients.dashboard.history import MOST_SLICES
-from wattbook_clients.dashboard.view import MOST_PERIODS, TAPE_LENGTH, MarketView
+from wattbook_clients.tools.dashboard.history import MOST_SLICES
+from wattbook_clients.tools.dashboard.view import MOST_PERIODS, TAPE_LENGTH, MarketView
 
 TOPICS = Topics()
 START = parse_time("2026-12-22T08:30:00Z")

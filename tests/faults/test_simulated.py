@@ -11,7 +11,7 @@ from tests.faults.simulator.world import World, open_orders
 from wattbook.journal import history
 from wattbook.server.engine import Engine
 from wattbook_clients.sdk.inbox import Inbox
-from wattbook_clients.sdk.outbox import Outbox
+from wattbook_clients.sdk.send_queue import SendQueue
 from wattbook_clients.sdk.session import Session
 
 LONG = os.environ.get("WATTBOOK_LONG") == "1"
@@ -117,7 +117,7 @@ def answer_before_the_commit(monkeypatch):
 
 def outrun_the_markets_memory(monkeypatch):
     monkeypatch.setattr(
-        Outbox, "window", property(lambda outbox: 10_000, lambda outbox, _: None), raising=False
+        SendQueue, "window", property(lambda outbox: 10_000, lambda outbox, _: None), raising=False
     )
 
 

@@ -8,8 +8,8 @@ from typer.testing import CliRunner
 from tests.support.docs import blocks
 from wattbook.clearing import clear
 from wattbook.formats import read_case
-from wattbook_clients.cli.main import app
 from wattbook_clients.replay import replay
+from wattbook_clients.tools.cli.main import app
 
 PAGE = "docs/formats.md"
 

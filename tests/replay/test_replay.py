@@ -7,7 +7,7 @@ import pytest
 
 from wattbook import InputError, Limit, Market, Trade
 from wattbook_clients.replay import replay
-from wattbook_clients.replay.history import MAX_INTERVALS, History
+from wattbook_clients.tools.replay.trade_totals import MAX_INTERVALS, TradeTotals
 
 EXAMPLE = files("wattbook") / "examples" / "orders.jsonl"
 TEN = "2026-12-22T10:00:00Z"
@@ -216,7 +216,7 @@ def test_the_report_has_prices_and_volumes_by_period(tmp_path):
 
 
 def test_the_history_stays_small_and_loses_no_volume():
-    history = History()
+    history = TradeTotals()
     for second in range(5000):
         history.add([[Trade(1, 1, second % 7, 2.0, "a", "b", "c", "d")]], [1e9 + second * 3.3])
     for intervals in (history.by_time, history.by_command):

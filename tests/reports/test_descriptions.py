@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from wattbook.protocol.errors import WattbookError
-from wattbook_clients.reports import (
+from wattbook_clients.tools.reports import (
     Axis,
     Bar,
     BarChart,
@@ -22,8 +22,8 @@ from wattbook_clients.reports import (
     Table,
     write_report,
 )
-from wattbook_clients.reports.figures import MOST_POINTS, figure
-from wattbook_clients.reports.thinning import points_to_draw
+from wattbook_clients.tools.reports.figures import MOST_POINTS, figure
+from wattbook_clients.tools.reports.thinning import points_to_draw
 
 PERIOD, PRICE = Axis("Period", None), Axis("Price", "per MWh")
 
@@ -34,7 +34,7 @@ def chart(x, y, **options):
 
 def test_writing_a_report_imports_no_plotting_library(tmp_path):
     script = (
-        "import sys; from wattbook_clients.reports import *\n"
+        "import sys; from wattbook_clients.tools.reports import *\n"
         "chart = Chart('c', Axis('x', None), Axis('y', 'MW'), [Series('s', [1], [2])])\n"
         "write_report(Report('r', sections=[chart]), sys.argv[1])\n"
         "assert not {'plotly', 'numpy', 'starlette'} & set(sys.modules)"

@@ -3,7 +3,7 @@ from decimal import Decimal
 import pytest
 
 from tests.support.browser import chromium, visit_report
-from wattbook_clients.reports import (
+from wattbook_clients.tools.reports import (
     Axis,
     Bar,
     BarChart,

@@ -1,8 +1,8 @@
 import asyncio
 import time
 
-from wattbook_clients.bench import mqtt
-from wattbook_clients.bench.load import offer, percentiles
+from wattbook_clients.tools.bench import mqtt
+from wattbook_clients.tools.bench.load import offer, percentiles
 
 
 def test_the_quick_benchmark_measures_both_shapes_and_the_latency():

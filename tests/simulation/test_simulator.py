@@ -6,9 +6,9 @@ from wattbook import InputError, Settings
 from wattbook.formats.cases import read_case
 from wattbook.protocol.settings import SettlementSettings
 from wattbook_clients.simulation import Timetable, simulate
-from wattbook_clients.simulation.report import summary
 from wattbook_clients.strategies import Bot, Profile, Strategy, ThreeStage, Truthful, ZeroIntelligence, Zip
-from wattbook_clients.strategies.cast import demo_cast
+from wattbook_clients.tools.demo.bots import demo_bots
+from wattbook_clients.tools.summaries.simulation import summary
 
 TEN = Timetable(times=("10:00",))
 
@@ -106,7 +106,7 @@ def test_a_failing_strategy_loses_its_orders_and_the_rest_trade_on(method):
 def test_the_demos_cast_all_trade_on_the_feeder():
     feeder = read_case("feeder42")
     timetable = Timetable(times=tuple(f"{hour}:00" for hour in range(15, 21)), rounds=40, auctions=1)
-    result = simulate(demo_cast(), feeder.settings, timetable, network=feeder)
+    result = simulate(demo_bots(), feeder.settings, timetable, network=feeder)
     assert [one.name for one in result.bots.values() if one.error or not one.traded] == []
     assert not result.rejected and result.settlement.total == 0
 

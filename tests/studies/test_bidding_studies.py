@@ -4,9 +4,9 @@ from pytest import approx
 from tests.support.cli import wattbook
 from tests.support.docs import ROOT, blocks
 from wattbook import InputError
-from wattbook_clients.reports import write_report
-from wattbook_clients.studies import StudyOptions, run_study
-from wattbook_clients.studies.common import estimate
+from wattbook_clients.tools.reports import write_report
+from wattbook_clients.tools.studies import StudyOptions, run_study
+from wattbook_clients.tools.studies.common import estimate
 
 
 @pytest.fixture

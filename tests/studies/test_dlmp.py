@@ -1,10 +1,10 @@
 import pytest
 
 from wattbook.protocol.resources import Renewable
-from wattbook_clients.reports import write_report
-from wattbook_clients.studies import StudyOptions, run_study
-from wattbook_clients.studies.dlmp import feeder, paper, uncertainty
-from wattbook_clients.studies.dlmp.uncertainty import Draw
+from wattbook_clients.tools.reports import write_report
+from wattbook_clients.tools.studies import StudyOptions, run_study
+from wattbook_clients.tools.studies.dlmp import feeder, paper, uncertainty
+from wattbook_clients.tools.studies.dlmp.uncertainty import Draw
 
 
 @pytest.fixture(scope="module")

@@ -2,8 +2,8 @@ import json
 
 import pytest
 
-from wattbook_clients.reports import write_report
-from wattbook_clients.studies import run_study
+from wattbook_clients.tools.reports import write_report
+from wattbook_clients.tools.studies import run_study
 
 
 @pytest.fixture(scope="module")

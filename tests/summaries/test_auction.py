@@ -7,10 +7,10 @@ from wattbook.protocol.auction import AuctionBook, BookOrder, FlexibleOrder, Pos
 from wattbook.protocol.commands import Leg, Option
 from wattbook.protocol.resources import Storage, Turbine
 from wattbook.protocol.settings import Settings
-from wattbook_clients.cli.briefs import print_brief
-from wattbook_clients.summaries import auction
-from wattbook_clients.summaries.auction_charts import price_parts
-from wattbook_clients.summaries.curves import supply_and_demand
+from wattbook_clients.tools.cli.terminal_tables import print_brief
+from wattbook_clients.tools.summaries import auction
+from wattbook_clients.tools.summaries.auction_charts import price_parts
+from wattbook_clients.tools.summaries.curves import supply_and_demand
 
 NETWORK = Network((Bus("near"), Bus("far")), (Line("near", "far", 0.1, limit_mw=1.0),))
 GAS = Turbine(name="gas", bus="near", max_mw=5.0, cost_linear=30.0)

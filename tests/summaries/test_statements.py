@@ -6,7 +6,7 @@ from wattbook.protocol.commands import Reading
 from wattbook.protocol.events import Trade
 from wattbook.settlement import GridPrices, Ledger
 from wattbook.settlement.accounts import ITEMS
-from wattbook_clients.summaries import statements
+from wattbook_clients.tools.summaries import statements
 
 names = st.sampled_from("abcdefg")
 trades = st.tuples(names, names, st.integers(-(10**6), 10**7), st.integers(1, 5000), st.integers(1, 3))

@@ -18,7 +18,7 @@ import trustme
 from typer.testing import CliRunner
 
 from tests.support.live import wait_for
-from wattbook_clients.cli.main import app
+from wattbook_clients.tools.cli.main import app
 
 
 def run(*arguments):

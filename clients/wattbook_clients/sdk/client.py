@@ -26,9 +26,9 @@ from wattbook.protocol.events import (
 from wattbook.protocol.periods import Period
 from wattbook.protocol.public import AuctionReport, Depth, NetworkMap, PublicTrade, Status
 from wattbook.protocol.resources import Resource
-from wattbook_clients.sdk.board import MarketData
 from wattbook_clients.sdk.connection import Connection
 from wattbook_clients.sdk.errors import ClientClosed
+from wattbook_clients.sdk.public_data import MarketData
 from wattbook_clients.sdk.session import Session
 
 _A = TypeVar("_A", Accepted, State)
@@ -122,7 +122,7 @@ class Client:
 
     @property
     def status(self) -> Status:
-        return self._session.board.status
+        return self._session.public.status
 
     @property
     def periods(self) -> tuple[str, ...]:
@@ -132,26 +132,26 @@ class Client:
     @property
     def time(self) -> float:
         """The market's time, in seconds since the Unix epoch."""
-        return self._session.board.time(time.monotonic())
+        return self._session.public.time(time.monotonic())
 
     @property
     def auction(self) -> AuctionReport | None:
-        found = self._session.board.latest(self._session.topics.auction)
+        found = self._session.public.latest(self._session.topics.auction)
         return found if isinstance(found, AuctionReport) else None
 
     @property
     def network(self) -> NetworkMap:
-        found = self._session.board.latest(self._session.topics.network)
+        found = self._session.public.latest(self._session.topics.network)
         return found if isinstance(found, NetworkMap) else NetworkMap()
 
     @property
     def trades(self) -> list[PublicTrade]:
         """With `public_trades`, the latest thousand trades of the whole market, oldest first."""
-        return list(self._session.board.trades)
+        return list(self._session.public.trades)
 
     def book(self, period: Period) -> Depth:
         """A period's public depth. It is conflated, so it may lag a moment behind the answers."""
-        return self._session.board.book(period)
+        return self._session.public.book(period)
 
     # Events.
 
@@ -172,9 +172,9 @@ class Client:
 
     async def market_data(self) -> AsyncIterator[MarketData]:
         """Each new `Status`, `Depth`, `AuctionReport` and `NetworkMap`. A slow reader skips old ones."""
-        board = self._session.board
-        while await self._wait_for(board.changed):
-            if (data := board.take_change()) is not None:
+        public = self._session.public
+        while await self._wait_for(public.changed):
+            if (data := public.take_change()) is not None:
                 yield data
 
     async def sync(self) -> None:

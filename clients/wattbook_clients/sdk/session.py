@@ -9,12 +9,12 @@ from typing import Any
 from wattbook.protocol.commands import CancelAll, Command, HistoryQuery, OrdersQuery
 from wattbook.protocol.events import Accepted, Answer, History, Orders, Rejected, State
 from wattbook.protocol.topics import Topics, check_name
-from wattbook_clients.sdk.board import Board
 from wattbook_clients.sdk.codec import decode_events, encode, log
 from wattbook_clients.sdk.errors import NoAnswer
 from wattbook_clients.sdk.inbox import MAX_EVENTS, Inbox
 from wattbook_clients.sdk.orders import OrderTracker
-from wattbook_clients.sdk.outbox import RESEND_SECONDS, Outbox
+from wattbook_clients.sdk.public_data import PublicData
+from wattbook_clients.sdk.send_queue import RESEND_SECONDS, SendQueue
 
 CHECK_SECONDS = 5.0
 """How often the count of the participant's events is compared with the market's."""
@@ -48,10 +48,10 @@ class Session:
     ) -> None:
         self.name = check_name(name, "participant")
         self.topics = Topics(market)
-        self.outbox = Outbox(batch)
+        self.outbox = SendQueue(batch)
         self.inbox = Inbox(since, max_events)
         self.tracker = OrderTracker(name)
-        self.board = Board(self.topics)
+        self.public = PublicData(self.topics)
         self.link_trouble: str | None = "the broker has not answered yet"
         self._events_topic = self.topics.events(name)
         self._id_prefix = id_prefix
@@ -71,7 +71,7 @@ class Session:
 
     @property
     def online(self) -> bool:
-        return self.link_trouble is None and self.board.status.state == "online"
+        return self.link_trouble is None and self.public.status.state == "online"
 
     @property
     def ready(self) -> bool:
@@ -151,12 +151,12 @@ class Session:
 
     def trouble(self, now: float) -> str:
         """The likeliest reason why answers do not come."""
-        board, topics = self.board, self.topics
+        public, topics = self.public, self.topics
         if self.link_trouble is not None:
             return self.link_trouble
-        if board.heard_at == -inf:
+        if public.heard_at == -inf:
             return f"no market is online at {topics.root}: is `wattbook serve` running, and the name right?"
-        if board.status.state == "offline" or now - board.heard_at > _SILENT_SECONDS:
+        if public.status.state == "offline" or now - public.heard_at > _SILENT_SECONDS:
             return "the market has gone offline"
         if self._refusal is not None:
             return f"the market refused a message ({self._refusal.reason}): {self._refusal.detail}"
@@ -169,9 +169,9 @@ class Session:
         self.outbox.give_up_all(error)
 
     def _receive_public(self, topic: str, payload: bytes, now: float) -> None:
-        before = self.board.status
-        self.board.receive(topic, payload, now)
-        status = self.board.status
+        before = self.public.status
+        self.public.receive(topic, payload, now)
+        status = self.public.status
         if status is before:
             return
         if status.state == "offline":
@@ -227,7 +227,7 @@ class Session:
             return HistoryQuery(self.new_id(), inbox.checked)
         if inbox.checked is None or self.tracker.doubted is not None or not self._reached:
             return OrdersQuery(self.new_id())
-        routine = now >= self._check_at and self.board.status.seq > inbox.checked
+        routine = now >= self._check_at and self.public.status.seq > inbox.checked
         if routine or self._check_owed or inbox.needs_check:
             return HistoryQuery(self.new_id(), inbox.checked, count_only=True)
         return None

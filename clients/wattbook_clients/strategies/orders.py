@@ -70,7 +70,7 @@ class _FlexibleOrder:
     successor: Block | None = None
 
 
-class Orders:
+class OpenQuotes:
     """A bot's open orders: at most one limit order in each period, and one flexible order of each name."""
 
     def __init__(self, side: Side, bus: str | None, rules: Rules, id_prefix: str) -> None:

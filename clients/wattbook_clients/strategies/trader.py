@@ -11,7 +11,7 @@ from random import Random
 from wattbook.protocol.events import Awarded, Cancelled, Event, Rejected, Trade
 from wattbook_clients.strategies.bot import Bot, naming
 from wattbook_clients.strategies.interface import Bid, Block, Context, Fill, Need, Quote, Strategy, View
-from wattbook_clients.strategies.orders import Holding, Orders
+from wattbook_clients.strategies.orders import Holding, OpenQuotes
 from wattbook_clients.strategies.rules import Rules
 
 
@@ -48,7 +48,7 @@ class Trader:
         self._watches = type(strategy).watch is not Strategy.watch
         self.bids = type(strategy).bid is not Strategy.bid
         self._rounds = rounds
-        self._orders = Orders(bot.side, bot.bus, rules, id_prefix)
+        self._orders = OpenQuotes(bot.side, bot.bus, rules, id_prefix)
         self.outbox = self._orders.outbox
         self._desks: dict[str, _Desk] = {}
         self._first_open = ""

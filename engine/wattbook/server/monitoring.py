@@ -11,10 +11,10 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from wattbook.protocol.errors import WattbookError
-from wattbook.server.session import Session
+from wattbook.server.message_loop import MessageLoop
 
 
-def _figures(session: Session) -> list[tuple[str, str, float]]:
+def _figures(session: MessageLoop) -> list[tuple[str, str, float]]:
     """A name that ends in `_total` is a counter."""
     gateway, auctions = session.gateway, session.auctioneer.ended
     engine = gateway.engine
@@ -35,7 +35,7 @@ def _figures(session: Session) -> list[tuple[str, str, float]]:
 
 
 class _Figures(Collector):
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: MessageLoop) -> None:
         self._session = session
 
     def collect(self) -> Iterator[Metric]:
@@ -47,7 +47,7 @@ class _Figures(Collector):
 
 
 @contextmanager
-def monitoring(host: str, port: int, session: Session) -> Iterator[str]:
+def monitoring(host: str, port: int, session: MessageLoop) -> Iterator[str]:
     """Serve from a thread, which can still say so when the engine is stuck. Yields the URL."""
     registry = CollectorRegistry()
     registry.register(_Figures(session))

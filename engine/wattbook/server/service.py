@@ -26,7 +26,7 @@ from wattbook.server.clock import Clock
 from wattbook.server.engine import Engine
 from wattbook.server.gateway import Gateway
 from wattbook.server.market_data import MarketData
-from wattbook.server.session import Session
+from wattbook.server.message_loop import MessageLoop
 from wattbook.server.solver import Solver
 
 log = logging.getLogger("wattbook.server")
@@ -52,7 +52,7 @@ class Deployment:
 @dataclass(frozen=True)
 class RunningMarket:
     url: str
-    session: Session
+    session: MessageLoop
     finished: asyncio.Future[None]
     """Done when the market has stopped by itself, with the error that stopped it."""
 
@@ -79,7 +79,7 @@ async def running_market(settings: Settings, deployment: Deployment) -> AsyncIte
         admissions = Admissions(gateway, participants, broker, deployment.open_access)
         auctioneer = Auctioneer(gateway, public, Solver(settings, base), has_case=base is not None)
         stack.callback(auctioneer.stop)
-        session = Session(gateway, admissions, auctioneer, public)
+        session = MessageLoop(gateway, admissions, auctioneer, public)
         if deployment.metrics_port is not None:
             from wattbook.server.monitoring import monitoring
 
@@ -110,7 +110,7 @@ async def running_market(settings: Settings, deployment: Deployment) -> AsyncIte
             log.info("stopped at seq %d, state hash %s", engine.market.seq, engine.market.state_hash())
 
 
-async def _stop(session: Session, finished: asyncio.Task[None]) -> None:
+async def _stop(session: MessageLoop, finished: asyncio.Task[None]) -> None:
     session.stopping.set()
     if session.online.is_set() or finished.done():
         await asyncio.wait((finished,), timeout=5)
@@ -119,7 +119,7 @@ async def _stop(session: Session, finished: asyncio.Task[None]) -> None:
         finished.result()
 
 
-async def _serve(session: Session, endpoint: Endpoint, broker: EmbeddedBroker | None) -> None:
+async def _serve(session: MessageLoop, endpoint: Endpoint, broker: EmbeddedBroker | None) -> None:
     status = Topics(session.gateway.engine.market.settings.market).status
     will = Will(status, session.public.offline(), retain=True)
     patience = _CLUSTER_PATIENCE if len(endpoint.addresses) > 1 else 0.0

@@ -19,7 +19,7 @@ from wattbook.clearing.case import Case
 from wattbook.protocol.auction import AuctionBook, BookOrder
 from wattbook.protocol.entries import FailAuction, FinishAuction
 from wattbook.protocol.settings import Settings
-from wattbook.server.findings import findings
+from wattbook.server.auction_notes import auction_notes
 
 _RESULT = msgspec.json.Decoder(FinishAuction | FailAuction)
 _PR_SET_PDEATHSIG = 1
@@ -137,7 +137,7 @@ def _work() -> None:
         result: FinishAuction | FailAuction
         try:
             cleared = clear(live_case(settings, book, base))
-            result = FinishAuction(cleared.outcome, findings(cleared))
+            result = FinishAuction(cleared.outcome, auction_notes(cleared))
         except Exception as error:
             result = FailAuction(f"{type(error).__name__}: {error}")
         _write(answers, msgspec.json.encode(result))

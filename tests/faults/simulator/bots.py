@@ -41,7 +41,7 @@ class Bot:
         elif self.connection is not None and self.network.happens("restart"):
             self._disconnect(now)
             self._start(since=self.session.inbox.resume_seq)
-        if busy and self.session.board.status.periods and self.random.random() < 0.4:
+        if busy and self.session.public.status.periods and self.random.random() < 0.4:
             self._issue([self._command() for _ in range(self.random.choice((1, 1, 2, 6)))], now)
         if not (busy and self.slow_reader) or self.random.random() < 0.02:
             self._read_events()
@@ -81,7 +81,7 @@ class Bot:
 
     def _command(self):
         random, key = self.random, self.session.new_id()
-        periods = self.session.board.status.periods[:3]
+        periods = self.session.public.status.periods[:3]
         side, price, quantity = (
             random.choice(("buy", "sell")),
             random.randint(47, 53),

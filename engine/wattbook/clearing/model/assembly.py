@@ -9,7 +9,7 @@ from wattbook.clearing.frame import Frame
 from wattbook.clearing.model.ac import Feeder
 from wattbook.clearing.model.dc import add_dc_network
 from wattbook.clearing.model.draft import LAST_RESORT, UNSERVED_LOAD, Draft
-from wattbook.clearing.model.orders import NoLossTests, Options, Orders, Steps
+from wattbook.clearing.model.orders import NoLossTests, Options, OrdinaryOrders, Steps
 from wattbook.clearing.model.resources import add_unit
 from wattbook.clearing.model.topology import Topology
 from wattbook.clearing.program import INFINITY, Floats, Ints, Mask, Program, totals
@@ -40,7 +40,7 @@ class Model:
         self.settings = frame.case.settings
         self.lenient = lenient
         self.topology = Topology(frame)
-        self.orders = Orders(frame)
+        self.orders = OrdinaryOrders(frame)
         draft = Draft(frame, _highest_price(frame, self.orders) if lenient else None)
         self.options = Options(draft)
         self.units = [add_unit(draft, resource) for resource in frame.case.book.resources]
@@ -111,7 +111,7 @@ class Model:
         return totals(nodes, ends.min(axis=0), size), totals(nodes, ends.max(axis=0), size)
 
 
-def _highest_price(frame: Frame, orders: Orders) -> float:
+def _highest_price(frame: Frame, orders: OrdinaryOrders) -> float:
     """The size of the case's prices, which sets the size of its penalties."""
     probe = Draft(frame, None)
     prices = [orders.price, Options(probe).leg_price]

@@ -14,7 +14,7 @@ LOW, MEDIUM, HIGH = range(3)
 _RANKS = {"low": LOW, "medium": MEDIUM, "high": HIGH}
 
 
-class Orders:
+class OrdinaryOrders:
     """The ordinary orders, in time priority. `sign` is 1 for a sale and -1 for a purchase."""
 
     def __init__(self, frame: Frame) -> None:
@@ -28,7 +28,7 @@ class Orders:
 class Steps:
     """One column for all the orders that share a side, a price and a balance row."""
 
-    def __init__(self, draft: Draft, orders: Orders, row_of_node: Ints) -> None:
+    def __init__(self, draft: Draft, orders: OrdinaryOrders, row_of_node: Ints) -> None:
         rows = row_of_node[orders.node]
         self.queue = np.lexsort((orders.sign, orders.price, rows))
         """The orders by step, and within each in time priority."""

@@ -1,1 +1,0 @@
-"""What `wattbook clear` and `wattbook settle` print and report."""

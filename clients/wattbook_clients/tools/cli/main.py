@@ -1,0 +1,63 @@
+"""The `wattbook` command: gathers the subcommands and turns errors into one line and an exit code."""
+
+import io
+import sys
+
+import typer
+
+from wattbook.protocol.errors import InputError, WattbookError
+from wattbook_clients.tools.cli import (
+    audit,
+    bench,
+    bot,
+    broker_config,
+    clear,
+    dashboard,
+    demo,
+    init,
+    participant,
+    reference,
+    replay,
+    serve,
+    settle,
+    simulate,
+    study,
+)
+
+app = typer.Typer(
+    help="Wattbook: an open exchange for local electricity markets.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,  # importing rich would double the time that --help takes
+)
+for command in (
+    demo.demo,
+    init.init,
+    serve.serve,
+    broker_config.broker_config,
+    dashboard.dashboard,
+    bot.bot,
+    replay.replay,
+    clear.clear,
+    simulate.simulate,
+    study.study,
+    settle.settle,
+    audit.verify,
+    audit.backup,
+    bench.bench,
+    reference.examples,
+    reference.schema,
+):
+    app.command()(command)
+app.add_typer(participant.app, name="participant")
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # users' names may not fit the terminal's encoding
+    try:
+        app(prog_name="wattbook")
+    except WattbookError as error:
+        print(f"wattbook: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

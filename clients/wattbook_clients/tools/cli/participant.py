@@ -1,0 +1,98 @@
+"""`wattbook participant`: who may connect to a market."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wattbook.protocol.errors import InputError
+from wattbook_clients.tools.cli.common import AsJson, DataFolder, print_json, print_table
+
+app = typer.Typer(help="Add, remove and list participants.", no_args_is_help=True, rich_markup_mode=None)
+
+Name = Annotated[str, typer.Argument(metavar="NAME", help="The participant, which is also its user name.")]
+Buses = Annotated[
+    list[str] | None,
+    typer.Option("--bus", metavar="BUS", help="A bus where it may trade; repeat for more."),
+]
+PasswordFrom = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Keep the password that NAME has in another market's data folder."),
+]
+
+
+@app.command()
+def add(
+    name: Name, data: DataFolder, bus: Buses = None, password_from: PasswordFrom = None, json: AsJson = False
+) -> None:
+    """Add a participant and show its password, once. The name `operator` may run auctions."""
+    from wattbook.server.broker import Participants
+
+    if bus:
+        _check_buses(bus, data)
+    participants = Participants(data)
+    password = None
+    if password_from:
+        participants.add_from(Participants(password_from), name, bus or ())
+    else:
+        password = participants.add(name, bus or ())
+    try:
+        participants.wait_until_applied()
+    finally:  # the password is saved by now, and could never be shown again
+        if json:
+            print_json({"name": name, "password": password})
+        elif password:
+            print(f"Added {name}. Its password is shown only this once:\n{password}")
+        else:
+            print(f"Added {name}, with the password that it has in {password_from}.")
+    _remind_of_external_broker(data)
+
+
+@app.command()
+def remove(name: Name, data: DataFolder, json: AsJson = False) -> None:
+    """Remove a participant: it loses its access and its open orders."""
+    from wattbook.server.broker import Participants
+
+    participants = Participants(data)
+    participants.remove(name)
+    running = participants.wait_until_applied()
+    if json:
+        print_json({"name": name, "removed": True})
+    else:
+        print(f"Removed {name}. Its open orders {'are cancelled' if running else 'go at the next start'}.")
+    _remind_of_external_broker(data)
+
+
+@app.command("list")
+def list_participants(data: DataFolder, json: AsJson = False) -> None:
+    """List the participants and their buses."""
+    from wattbook.server.broker import Participants
+
+    if not data.is_dir():
+        raise InputError("there is no such folder", file=data)
+    everyone = sorted(Participants(data).listing(), key=lambda each: each.name)
+    if json:
+        print_json({"participants": [{"name": each.name, "buses": each.buses} for each in everyone]})
+    elif everyone:
+        rows = [(each.name, ", ".join(each.buses) or None) for each in everyone]
+        print_table("Participants", ("name", "buses"), rows)
+    else:
+        print("No participants yet. Add one with `wattbook participant add NAME`.")
+
+
+def _check_buses(buses: list[str], data: Path) -> None:
+    """Before its first run a market has no network to check against."""
+    from wattbook.journal import read_configuration
+
+    stored = read_configuration(data)
+    for bus in buses:
+        if stored and stored.buses and bus.strip() not in stored.buses:
+            raise InputError(f"the network that the market in {data} last ran with has no bus {bus!r}")
+
+
+def _remind_of_external_broker(data: Path) -> None:
+    from wattbook.server.broker.logins import uses_external_broker
+
+    if uses_external_broker(data):
+        print("An external broker needs `wattbook broker-config` again, then a reload.", file=sys.stderr)

@@ -1,0 +1,1 @@
+"""`wattbook demo`: a whole market with bots, on a fast clock."""

@@ -1,0 +1,1 @@
+"""What `wattbook clear`, `settle` and `simulate` print and report."""
