@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from wattbook import Accepted, Cancel, InputError, Limit, Limits, WattbookError
-from wattbook_clients.sdk import outbox as module
+from wattbook_clients.sdk import send_queue as module
 from wattbook_clients.sdk.send_queue import SendQueue
 
 

@@ -22,8 +22,8 @@ from wattbook_clients.tools.cli.table_options import reads_tables
 
 if TYPE_CHECKING:
     from wattbook.formats.options import TableOptions
-    from wattbook_clients.tools.replay.summary import Summary
     from wattbook_clients.tools.replay.live_sender import FeedSummary
+    from wattbook_clients.tools.replay.summary import Summary
 
 
 @reads_tables
