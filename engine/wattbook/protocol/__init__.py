@@ -15,6 +15,7 @@ from wattbook.protocol.auction import (
     Position,
     Premium,
     Price,
+    SpreadOrder,
     Volume,
 )
 from wattbook.protocol.commands import CapabilityTest, HistoryQuery, Meter, Reading, RunAuction, StateQuery
@@ -93,6 +94,7 @@ __all__ = [
     "Resource",
     "RunAuction",
     "SettlementSettings",
+    "SpreadOrder",
     "StartAuction",
     "State",
     "StateQuery",

@@ -8,7 +8,7 @@ from typing import Literal
 
 from msgspec import Struct, field
 
-from wattbook.protocol.commands import Option, Side
+from wattbook.protocol.commands import Leg, Option, Side
 from wattbook.protocol.periods import Period
 from wattbook.protocol.resources import Resource
 
@@ -30,6 +30,19 @@ class FlexibleOrder(Struct, frozen=True, gc=False):
     participant: str
     side: Side
     options: tuple[Option, ...]
+    bus: str | None = None
+    parent: str | None = None
+    """The id of another of the participant's flexible orders in the same book."""
+
+
+class SpreadOrder(Struct, frozen=True, gc=False):
+    """Any part of each leg, at that leg's limit, and at most `total` in all. Its awards name no option."""
+
+    id: str
+    participant: str
+    side: Side
+    legs: tuple[Leg, ...]
+    total: float
     bus: str | None = None
 
 
@@ -75,6 +88,7 @@ class AuctionBook(Struct, frozen=True, kw_only=True):
     served: tuple[Period, ...] = ()
     """Periods whose fixed loads an earlier auction has already served and charged."""
     seed: int = 0
+    spreads: tuple[SpreadOrder, ...] = ()
 
 
 class Price(Struct, frozen=True, gc=False):

@@ -67,14 +67,23 @@ class Option(_Part, frozen=True):
     name: str
     legs: tuple[Leg, ...]
     priority: Priority = "medium"
+    min_ratio: float = 1.0
+    """Below 1, the legs may also be awarded in part: all at one ratio, from this up to 1."""
 
 
 class Flexible(_Command, frozen=True, tag="flexible"):
-    """An order for the auction, of which at most one option is awarded."""
+    """An order for the auction, of which at most one option is awarded.
+
+    With `legs` and a `total` in place of options it is a spread order: any part of each leg, up to the total.
+    """
 
     side: Side
-    options: tuple[Option, ...]
+    options: tuple[Option, ...] = ()
     bus: str | None = None
+    parent: str | None = None
+    """The id of the sender's order without which this one is not awarded."""
+    legs: tuple[Leg, ...] = ()
+    total: float | None = None
 
 
 class DeclareResource(_Command, frozen=True, tag="resource"):

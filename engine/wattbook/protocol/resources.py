@@ -50,6 +50,16 @@ class Storage(_Resource, frozen=True, kw_only=True, tag="storage"):
     final_mwh: float
     efficiency_each_way: float = 1.0
     cost_per_mwh: float = 0.0
+    """For each MWh in either direction, unless the next two say otherwise."""
+    charge_cost_per_mwh: float | None = None
+    discharge_cost_per_mwh: float | None = None
+
+    @property
+    def costs(self) -> tuple[float, float]:
+        """What charging and discharging cost, per MWh."""
+        charge, discharge = self.charge_cost_per_mwh, self.discharge_cost_per_mwh
+        either = self.cost_per_mwh
+        return either if charge is None else charge, either if discharge is None else discharge
 
 
 class GridOffer(Struct, frozen=True, forbid_unknown_fields=True):
@@ -110,6 +120,8 @@ _NOT_NEGATIVE = frozenset(
         "curtailment_penalty",
         "min_mwh",
         "cost_per_mwh",
+        "charge_cost_per_mwh",
+        "discharge_cost_per_mwh",
         "max_import_mw",
         "max_export_mw",
     }

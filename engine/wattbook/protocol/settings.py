@@ -59,6 +59,12 @@ class AuctionSettings(_Section, frozen=True, kw_only=True):
     one_side_per_period: bool = False
     bar_days: Annotated[float, Meta(ge=0, le=36500)] = 30.0
     """How long a failed capability test bars a participant."""
+    make_whole: Literal["gainers", "operator"] = "gainers"
+    """Who pays, in a live market, what a started unit's costs exceed its revenue by."""
+    premium: bool = True
+    premium_cap: _NotNegative = 0.1
+    """In a live market, a share of the premium is at most this part of the award's value."""
+    premium_allocation: Literal["paper", "traditional"] = "paper"
 
     def __post_init__(self) -> None:
         for text in self.times:
