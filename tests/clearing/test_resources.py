@@ -49,6 +49,14 @@ def test_storage_shifts_energy_less_its_losses():
     assert [(row.mw, row.charge_mwh) for row in result.outcome.dispatch] == [(-1, 0.9), (0.81, 0)]
 
 
+def test_charging_and_discharging_have_their_own_costs():
+    store = replace(STORE, cost_per_mwh=7, charge_cost_per_mwh=0, discharge_cost_per_mwh=20)
+    items = sell(5, 10), buy(5, 90, 2)
+    assert clear(case(store, *items, periods=(1, 2))).resources[0].cost == pytest.approx(0.81 * 20)
+    dear = replace(store, charge_cost_per_mwh=50)
+    assert output(clear(case(dear, *items, periods=(1, 2))), "s") == [0, 0]
+
+
 @pytest.mark.parametrize("quadratic", [0, 1])
 def test_storage_never_burns_energy_at_negative_prices(quadratic):
     full = replace(STORE, initial_mwh=1, final_mwh=1)

@@ -140,9 +140,10 @@ def _grid_connection(draft: Draft, grid: GridConnection, nodes: Ints, firm: Floa
 
 def _storage(draft: Draft, store: Storage, nodes: Ints, firm: Floats) -> Unit:
     frame = draft.frame
-    most, cost = store.max_mw * frame.energy_per_mw, store.cost_per_mwh / frame.units_per_mwh
-    discharge = draft.columns(0.0, np.where(firm < 0, 0, np.maximum(most - firm, 0)), cost)
-    intake = draft.columns(0.0, np.where(firm > 0, 0, np.maximum(most + firm, 0)), cost)
+    most = store.max_mw * frame.energy_per_mw
+    charge_cost, discharge_cost = (cost / frame.units_per_mwh for cost in store.costs)
+    discharge = draft.columns(0.0, np.where(firm < 0, 0, np.maximum(most - firm, 0)), discharge_cost)
+    intake = draft.columns(0.0, np.where(firm > 0, 0, np.maximum(most + firm, 0)), charge_cost)
     settled, pinned = _firm_charge(draft, store)
     # Doing no more than is firm stays possible, even where the owner has since declared a smaller store.
     lower = np.where(pinned, settled, np.minimum(store.min_mwh * frame.units_per_mwh, settled))
