@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from importlib.metadata import version
 
 import pytest
 
@@ -44,3 +45,7 @@ def test_a_name_that_the_terminal_cannot_show_is_escaped(tmp_path):
     book = tmp_path / "book.csv"
     book.write_text("id,participant,side,price,quantity\na,Zoë,buy,2,1\nb,李,sell,1,1\n", "utf-8")
     assert "Zo\\xeb" in wattbook("clear", book, env=os.environ | {"PYTHONIOENCODING": "ascii"}).stdout
+
+
+def test_the_version_is_that_of_the_installed_distribution():
+    assert wattbook("--version").stdout == f"wattbook {version('wattbook')}\n"

@@ -140,3 +140,11 @@ def test_the_bundled_cases_hold_the_shared_figures(cases):
     ours, theirs = read_case("feeder42"), read_case(cases / "network" / "uc42_paper")
     assert (ours.network, ours.loads) == (theirs.network, theirs.loads)
     assert tuple(replace(unit, owner=None) for unit in ours.book.resources) == theirs.book.resources
+
+
+def test_a_store_may_cost_more_in_one_direction(tmp_path):
+    header = (
+        "name,max_mw,max_mwh,initial_mwh,final_mwh,cost_per_mwh,charge_cost_per_mwh,discharge_cost_per_mwh"
+    )
+    case = read_case(folder(tmp_path, storage=f"{header}\na,1,2,1,1,5,3,8\nb,1,2,1,1,5,,8\n"))
+    assert [store.costs for store in case.book.resources] == [(3, 8), (5, 8)]

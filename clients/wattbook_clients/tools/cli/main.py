@@ -2,6 +2,7 @@
 
 import io
 import sys
+from typing import Annotated
 
 import typer
 
@@ -51,6 +52,23 @@ for command in (
 ):
     app.command()(command)
 app.add_typer(participant.app, name="participant")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from wattbook.protocol.version import VERSION
+
+        print(f"wattbook {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:
