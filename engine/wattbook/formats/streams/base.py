@@ -44,6 +44,8 @@ class Stream(ABC):
         """The rows that the latest reading left out, by kind."""
         self.figures: Counter[str] = Counter()
         """What else the format counts, such as `recorded_executions`."""
+        self.notes: list[str] = []
+        """What a user should know about the file. Complete once a reading has ended."""
 
     def __iter__(self) -> Iterator[tuple[float | None, str, Command | Undecodable]]:
         for _, rows in self.batches():
@@ -54,6 +56,7 @@ class Stream(ABC):
         """The quick way to read: rows a hundred or so at a time."""
         self.skipped.clear()
         self.figures.clear()
+        self.notes.clear()
         return (batch for batch in self._batches() if batch.rows)
 
     def review(self, rows: list[Row], answers: list[list[Event]]) -> int:
