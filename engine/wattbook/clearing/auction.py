@@ -51,7 +51,7 @@ def clear(case: Case, *, gap: float | None = None, time_limit: float | None = No
     result = replace(
         result,
         outcome=outcome,
-        notes=(*left_out, *result.notes),
+        notes=(*case.notes, *left_out, *result.notes),
         refused=tuple(refusals(frame, outcome)),
         unit_revenues=tuple(unit_revenues(case.book, outcome)),
     )

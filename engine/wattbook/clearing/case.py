@@ -82,6 +82,8 @@ class Case(Struct, frozen=True):
     loads: tuple[Load, ...] = ()
     live: bool = False
     """Clear for everyone else where a resource cannot run as declared, instead of refusing the case."""
+    notes: tuple[str, ...] = ()
+    """What the reader left out or doubted. `clear` repeats them in its result."""
 
 
 class Origins:
