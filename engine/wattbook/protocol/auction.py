@@ -4,9 +4,10 @@ Quantities and prices are in the market's unit, except in fields named `mw`. An 
 a field added to it needs a default.
 """
 
+from collections import defaultdict
 from typing import Literal
 
-from msgspec import Struct, field
+from msgspec import UNSET, Struct, UnsetType, field
 
 from wattbook.protocol.commands import Leg, Option, Side
 from wattbook.protocol.periods import Period
@@ -54,6 +55,31 @@ class Position(Struct, frozen=True, gc=False):
     quantity: float
 
 
+class Headroom(Struct, frozen=True, gc=False):
+    """What a participant's connection still lets it buy and sell, after its position and its open orders.
+
+    The position includes its resources' schedules. None, or no row at all, means no limit.
+    """
+
+    participant: str
+    period: Period
+    buy: float | None = None
+    sell: float | None = None
+
+
+class Run(Struct, frozen=True, gc=False):
+    """The account of a turbine's unbroken periods of being on, which several live auctions may add to."""
+
+    revision: int
+    """Rows that an auction did not cover keep an older account. The highest number is the true one."""
+    costs: tuple[float, float, float, float]
+    """Quadratic, linear, start and stop costs, as declared when it was started."""
+    surplus: float = 0.0
+    """Revenue and make-whole so far, less those costs."""
+    advances: tuple[tuple[str, float], ...] = ()
+    """Who has paid its make-whole, and how much of that has not been returned."""
+
+
 class Dispatch(Struct, frozen=True, gc=False):
     """A resource's whole output in a period, firm part included. Charging and export are negative.
 
@@ -68,6 +94,10 @@ class Dispatch(Struct, frozen=True, gc=False):
     """For a turbine that can be switched off."""
     charge_mwh: float | None = None
     """For storage: its state of charge at the end of the period."""
+    run: Run | UnsetType = UNSET
+    """For a turbine in a live market, in the last period of each run."""
+    opening_mwh: float | UnsetType = UNSET
+    """For storage in a live market: the charge that its owner stated for the start of the period."""
 
 
 class AuctionBook(Struct, frozen=True, kw_only=True):
@@ -89,6 +119,11 @@ class AuctionBook(Struct, frozen=True, kw_only=True):
     """Periods whose fixed loads an earlier auction has already served and charged."""
     seed: int = 0
     spreads: tuple[SpreadOrder, ...] = ()
+    credit: dict[str, float] = {}
+    """What each participant with a credit limit has left, after its debts and its open orders."""
+    headroom: tuple[Headroom, ...] = ()
+    charges: dict[str, float] = {}
+    """For each store that was declared since its last auction: its MWh at the start of the first period."""
 
 
 class Price(Struct, frozen=True, gc=False):
@@ -165,4 +200,27 @@ class Outcome(Struct, frozen=True, kw_only=True):
     congestion_rent: float = 0.0
     """What buyers pay beyond what sellers receive, the surplus on losses included."""
     make_whole: dict[str, float] = {}
-    """By participant: what the costs of its switchable turbines exceed their revenue by."""
+    """By participant: what the costs of its switchable turbines exceed their revenue by.
+
+    In a live market it is negative where a run's later profit returns what an earlier auction paid.
+    """
+    make_whole_levies: dict[str, float] = {}
+    """By participant: what it pays towards `make_whole`, or gets back. The operator bears the rest."""
+
+
+def receipts(outcome: Outcome) -> dict[str, float]:
+    """All the money that an auction gives each participant, or (negative) takes from it."""
+    money: defaultdict[str, float] = defaultdict(float)
+    for award in outcome.awards:
+        money[award.participant] += award.quantity * (award.price if award.side == "sell" else -award.price)
+    for delivery in outcome.deliveries:
+        money[delivery.participant] += delivery.quantity * delivery.price
+    for paid, levied in (
+        (outcome.make_whole, outcome.make_whole_levies),
+        (outcome.premium.shares, outcome.premium.levies),
+    ):
+        for name, amount in paid.items():
+            money[name] += amount
+        for name, amount in levied.items():
+            money[name] -= amount
+    return dict(money)

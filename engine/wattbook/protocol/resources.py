@@ -53,6 +53,13 @@ class Storage(_Resource, frozen=True, kw_only=True, tag="storage"):
     """For each MWh in either direction, unless the next two say otherwise."""
     charge_cost_per_mwh: float | None = None
     discharge_cost_per_mwh: float | None = None
+    final_value_per_mwh: float | None = None
+    """The most that a MWh of charge up to `final_mwh` is worth. By default it is worth any price."""
+
+    def charge_after(self, mwh: float, output_mwh: float) -> float:
+        """The charge that is left after feeding this much in, or (negative) drawing it."""
+        efficiency = self.efficiency_each_way
+        return mwh - (output_mwh / efficiency if output_mwh > 0 else output_mwh * efficiency)
 
     @property
     def costs(self) -> tuple[float, float]:
@@ -122,6 +129,7 @@ _NOT_NEGATIVE = frozenset(
         "cost_per_mwh",
         "charge_cost_per_mwh",
         "discharge_cost_per_mwh",
+        "final_value_per_mwh",
         "max_import_mw",
         "max_export_mw",
     }

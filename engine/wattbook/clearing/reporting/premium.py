@@ -4,16 +4,22 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from wattbook.clearing.case import NETWORK_ACCOUNT
+from wattbook.clearing.model.orders import _rank
 from wattbook.clearing.reporting.allocation import money
 from wattbook.clearing.result import Result, UnitRevenue
-from wattbook.protocol.auction import AuctionBook, Award, Outcome, Premium
+from wattbook.protocol.auction import AuctionBook, Award, FlexibleOrder, Outcome, Premium
 from wattbook.protocol.commands import Side
+from wattbook.protocol.settings import AuctionSettings
+
+_PAPER = AuctionSettings()
 
 
-def premium(book: AuctionBook, full: Result, baseline: Result) -> Premium:
+def premium(book: AuctionBook, full: Result, baseline: Result, rules: AuctionSettings = _PAPER) -> Premium:
+    if not rules.premium:
+        return Premium(baseline_welfare=full.outcome.welfare)
     amount = money(max(full.outcome.welfare - baseline.outcome.welfare, 0.0))
     energy: defaultdict[str, float] = defaultdict(float)
-    for award in _earning_awards(book, full.outcome):
+    for award in earning_awards(book, full.outcome, rules):
         energy[award.participant] += award.quantity
     if not (amount and energy):
         return Premium(baseline_welfare=baseline.outcome.welfare, amount=amount)
@@ -23,19 +29,21 @@ def premium(book: AuctionBook, full: Result, baseline: Result) -> Premium:
     return Premium(
         baseline_welfare=baseline.outcome.welfare,
         amount=amount,
-        shares=_divide(amount, energy),
-        levies=_divide(amount, {name: rise for name, rise in rises.items() if rise > noise}),
+        shares=divide(amount, energy),
+        levies=divide(amount, {name: rise for name, rise in rises.items() if rise > noise}),
     )
 
 
-def unit_revenues(book: AuctionBook, outcome: Outcome) -> Iterator[UnitRevenue]:
+def unit_revenues(
+    book: AuctionBook, outcome: Outcome, rules: AuctionSettings = _PAPER
+) -> Iterator[UnitRevenue]:
     """For the flexible awards of each participant and side."""
     awards: defaultdict[tuple[str, Side], list[Award]] = defaultdict(list)
     for award in outcome.awards:
         if award.option is not None:
             awards[award.participant, award.side].append(award)
     earning: defaultdict[str, dict[Side, float]] = defaultdict(lambda: {"buy": 0.0, "sell": 0.0})
-    for award in _earning_awards(book, outcome):
+    for award in earning_awards(book, outcome, rules):
         earning[award.participant][award.side] += award.quantity
     for (participant, side), won in awards.items():
         quantity = sum(award.quantity for award in won)
@@ -47,15 +55,32 @@ def unit_revenues(book: AuctionBook, outcome: Outcome) -> Iterator[UnitRevenue]:
         yield UnitRevenue(participant, side, money(quantity), round(price, 12), round(with_premium, 12))
 
 
-def _earning_awards(book: AuctionBook, outcome: Outcome) -> list[Award]:
-    offering_a_choice = {(order.participant, order.id) for order in book.flexible if len(order.options) > 1}
-    flexible = (award for award in outcome.awards if award.option is not None)
-    return [award for award in flexible if (award.participant, award.id) in offering_a_choice]
+def earning_awards(book: AuctionBook, outcome: Outcome, rules: AuctionSettings) -> list[Award]:
+    """The paper rewards every order that offered a choice, the traditional method only those that moved."""
+    earning = {
+        (order.participant, order.id, option.name)
+        for order in book.flexible
+        if len(order.options) > 1
+        for option in order.options
+    }
+    if rules.premium_allocation == "traditional":
+        seed = book.seed or rules.seed
+        earning -= {(order.participant, order.id, _first_choice(order, seed)) for order in book.flexible}
+    return [award for award in outcome.awards if (award.participant, award.id, award.option) in earning]
 
 
-def _surpluses(book: AuctionBook, result: Result) -> defaultdict[str, float]:
-    """Each participant's part of the welfare."""
+def _first_choice(order: FlexibleOrder, seed: int) -> str:
+    return max(order.options, key=lambda option: _rank(order, option, seed)).name
+
+
+def trading_surpluses(book: AuctionBook, result: Result) -> defaultdict[str, float]:
+    """What awards and deliveries gain each participant over its limits and costs, before other payments.
+
+    A fixed load has no limit here, so its surplus is what it pays.
+    """
     limits = {(order.participant, order.id, "", order.period): order.price for order in book.orders}
+    for spread in book.spreads:
+        limits |= {(spread.participant, spread.id, "", leg.period): leg.price for leg in spread.legs}
     for flexible in book.flexible:
         for option in flexible.options:
             limits |= {
@@ -69,12 +94,21 @@ def _surpluses(book: AuctionBook, result: Result) -> defaultdict[str, float]:
     for delivery in outcome.deliveries:
         surplus[delivery.participant] += delivery.quantity * delivery.price
     for resource in result.resources:
-        surplus[resource.participant] += resource.make_whole - resource.cost - resource.curtailment_penalty
-    surplus[NETWORK_ACCOUNT] += outcome.congestion_rent - sum(outcome.make_whole.values())
+        surplus[resource.participant] -= resource.cost + resource.curtailment_penalty
+    surplus[NETWORK_ACCOUNT] += outcome.congestion_rent
     return surplus
 
 
-def _divide(amount: float, weights: dict[str, float]) -> dict[str, float]:
+def _surpluses(book: AuctionBook, result: Result) -> defaultdict[str, float]:
+    """Each participant's part of the welfare, with the operator bearing make-whole."""
+    surplus = trading_surpluses(book, result)
+    for name, amount in result.outcome.make_whole.items():
+        surplus[name] += amount
+        surplus[NETWORK_ACCOUNT] -= amount
+    return surplus
+
+
+def divide(amount: float, weights: dict[str, float]) -> dict[str, float]:
     """In proportion to the weights. The largest part takes what rounding leaves."""
     total = sum(weights.values())
     parts = {name: money(amount * weight / total) for name, weight in weights.items()}
