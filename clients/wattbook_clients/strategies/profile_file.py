@@ -21,11 +21,12 @@ def read_profile(
     columns: Sequence[str] = ("quantity", "limit"),
     constants: Mapping[str, float] | None = None,
     options: TableOptions = DEFAULT_OPTIONS,
+    optional: Sequence[str] = (),
 ) -> Profile:
     """Read these columns, and `period` and `actual` if they are there. A constant replaces its column."""
     constants = constants or {}
     required = [name for name in columns if name not in constants]
-    optional = [name for name in ("actual",) if name not in constants and name not in required]
+    optional = [name for name in ("actual", *optional) if name not in constants and name not in required]
     fields: list[Any] = [(name, float) for name in required]
     fields += [(name, float | None, None) for name in optional]
     table = read_table(path, defstruct("ProfileRow", [*fields, ("period", Period | None, None)]), options)
@@ -47,6 +48,7 @@ def make_profile(
     quantity: float | None,
     limit: float | None,
     options: TableOptions,
+    optional: Sequence[str] = (),
 ) -> Profile:
     """From what a scenario or the command line gives: a file, constants, or both."""
     constants = {
@@ -55,7 +57,7 @@ def make_profile(
     for name in constants:
         if name not in columns:
             raise InputError(f"this strategy takes none: its profile holds {', '.join(columns)}", field=name)
-    return Profile(constants) if path is None else read_profile(path, columns, constants, options)
+    return Profile(constants) if path is None else read_profile(path, columns, constants, options, optional)
 
 
 def _column(table: Table[Any], rows: list[tuple[int, Any]], name: str) -> list[Any]:

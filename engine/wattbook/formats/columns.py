@@ -13,7 +13,7 @@ from typing import Annotated, Any, Literal, NamedTuple, NewType, Union, get_args
 from msgspec import Struct
 from msgspec.structs import fields
 
-from wattbook.formats.dates import as_written, date_order, parse_moment
+from wattbook.formats.dates import as_written, date_order, localised, parse_moment, written_moment
 from wattbook.formats.numerals import decimal_mark, parse_number
 from wattbook.formats.options import TableOptions
 from wattbook.formats.words import clean_text, key, quoted
@@ -24,6 +24,9 @@ AnyNumber = NewType("AnyNumber", float)
 
 WrittenPeriod = NewType("WrittenPeriod", str)
 """The type of a period column whose times keep their offset. Whole numbers still come as `int`."""
+
+SeriesTime = NewType("SeriesTime", datetime)
+"""The type of a time that comes without an offset in the repeated hour, for `clock_changes` to settle."""
 
 MAX_WHOLE = 10**15
 _PLAIN_WHOLE = re.compile(r"-?\d{1,15}")
@@ -41,6 +44,7 @@ class Kind(Enum):
     TIME_OR_WHOLE = auto()
     PERIOD = auto()
     WRITTEN_PERIOD = auto()
+    SERIES_PERIOD = auto()
 
 
 _KINDS: dict[frozenset[object], Kind] = {
@@ -53,9 +57,17 @@ _KINDS: dict[frozenset[object], Kind] = {
     frozenset({datetime, int}): Kind.TIME_OR_WHOLE,
     frozenset({str, int}): Kind.PERIOD,
     frozenset({WrittenPeriod}): Kind.WRITTEN_PERIOD,
+    frozenset({SeriesTime, int}): Kind.SERIES_PERIOD,
 }
 _NUMBERS = (Kind.NUMBER, Kind.ANY_NUMBER)
-_TIMES = (Kind.TIME, Kind.TIME_OR_SECONDS, Kind.TIME_OR_WHOLE, Kind.PERIOD, Kind.WRITTEN_PERIOD)
+_TIMES = (
+    Kind.TIME,
+    Kind.TIME_OR_SECONDS,
+    Kind.TIME_OR_WHOLE,
+    Kind.PERIOD,
+    Kind.WRITTEN_PERIOD,
+    Kind.SERIES_PERIOD,
+)
 
 
 class Column(NamedTuple):
@@ -173,6 +185,9 @@ class Converter:
             return self._whole(cell)
         if kind is not Kind.TIME and _is_numeral(text):
             return self._number(cell) if kind is Kind.TIME_OR_SECONDS else self._period_number(cell)
+        if kind is Kind.SERIES_PERIOD:
+            moment = written_moment(text, self._date_order)
+            return moment if moment.tzinfo else localised(moment, text, self._options, "open")
         moment = parse_moment(text, self._options, self._date_order)
         if kind is Kind.WRITTEN_PERIOD:
             return as_written(moment)

@@ -3,22 +3,38 @@
 import re
 import unicodedata
 from collections.abc import Callable
-from datetime import UTC, datetime, timedelta, timezone
+from datetime import datetime, timedelta, timezone
+from functools import cache
 from zoneinfo import ZoneInfo
 
 from wattbook.formats.options import TableOptions
 from wattbook.formats.words import quoted
 
 _MONTHS = (
-    *("january", "february", "march", "april", "may", "june"),
-    *("july", "august", "september", "october", "november", "december"),
+    "january januar januari janvier jänner enero gennaio janeiro",
+    "february februar februari février fevrier febrero febbraio fevereiro",
+    "march märz mrz maart mrt mars marts marzo março",
+    "april avril abril aprile",
+    "may mai mei maj mayo maggio maio",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august augustus augusti août aout agosto",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember décembre decembre desember diciembre dicembre dezembro",
 )
-_ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
+ZONE_HOURS = {
+    **dict.fromkeys(("z", "utc", "gmt", "wet"), 0),
+    **dict.fromkeys(("cet", "mez", "bst", "west"), 1),
+    **dict.fromkeys(("cest", "mesz", "eet"), 2),
+    "eest": 3,
+}
 _YEAR = r"(?P<year>\d{4}|\d\d)"
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?"
-_MONTH_NAME = r"(?P<month>[a-z]{3,9})\.?"
+_MONTH_NAME = r"(?P<month>[a-zäéûç]{3,10})\.?"
 _DATES = (
-    r"(?P<year>\d{4})[-/.年](?P<month>\d\d?)[-/.月](?P<day>\d\d?)日?",
+    r"(?P<year>\d{4})[-/.年] ?(?P<month>\d\d?)[-/.月] ?(?P<day>\d\d?)[日.]?",
     rf"(?P<day>\d\d?)\. ?(?P<month>\d\d?)\. ?{_YEAR}",
     rf"(?P<first>\d\d?)[-/](?P<second>\d\d?)[-/]{_YEAR}",
     rf"{_DAY}[-/ ]?{_MONTH_NAME}[-/, ]*{_YEAR}",
@@ -26,9 +42,15 @@ _DATES = (
 )
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 _TIME = (
-    r"(?:(?:,? |t|(?<=日))(?P<hour>\d\d?)(?::(?P<minute>\d\d)(?::(?P<seconds>\d\d(?:[.,]\d+)?))?|(?= ?[ap]m))"
-    r" ?(?P<half>[ap]m)? ?\(?(?P<zone>z|utc|gmt|[ce]es?t)?(?P<offset>[+-]\d\d?(?::?[0-5]\d)?)?\)?)?"
+    r"(?:(?:,? (?:(?:klo?\.?|à|um|at|-) )?|t|(?<=日))(?P<hour>\d\d?)"
+    r"(?:[:.h](?P<minute>\d\d)(?:[:.](?P<seconds>\d\d(?:[.,]\d+)?))?|(?= ?[ap]m))(?: uhr)?"
+    rf" ?(?P<half>[ap]m)? ?\(?(?P<zone>{'|'.join(ZONE_HOURS)})?(?P<offset>[+-]\d\d?(?::?[0-5]\d)?)?\)?)?"
 )
+
+
+@cache
+def _spellings() -> list[re.Pattern[str]]:
+    return [re.compile(_WEEKDAY + date + _TIME) for date in _DATES]
 
 
 def date_order(cell: str) -> str | None:
@@ -44,13 +66,31 @@ def parse_moment(cell: str, options: TableOptions, file_order: Callable[[], str 
 
     `file_order` is asked only for a date with the year last, and gives the order that the file proves.
     """
+    moment = written_moment(cell, file_order)
+    return moment if moment.tzinfo else localised(moment, cell, options, options.repeated_hour)
+
+
+def is_moment(cell: str) -> bool:
+    """Whether this is a date, with or without a time, in either order of day and month."""
+    text = cell.strip()
+    if not 6 <= len(text) <= 60 or text.isdecimal():
+        return False
+    try:
+        written_moment(text, lambda: date_order(text) or "dmy")
+    except ValueError:
+        return False
+    return True
+
+
+def written_moment(cell: str, file_order: Callable[[], str | None]) -> datetime:
+    """Like `parse_moment`, but a time that has no offset gets none."""
     try:
         moment = datetime.fromisoformat(cell)
     except ValueError:
         moment = _spelled(cell, file_order)
     if not 1970 <= moment.year < 9000:
         raise ValueError(f"{quoted(cell)} is not between the years 1970 and 9000")
-    return moment if moment.tzinfo else _localised(moment, cell, options)
+    return moment
 
 
 def as_written(moment: datetime) -> str:
@@ -64,7 +104,7 @@ def _tidy(cell: str) -> str:
 
 def _spelled(cell: str, file_order: Callable[[], str | None]) -> datetime:
     text = _tidy(cell)
-    found = next(filter(None, (re.fullmatch(_WEEKDAY + date + _TIME, text) for date in _DATES)), None)
+    found = next(filter(None, (spelling.fullmatch(text) for spelling in _spellings())), None)
     if not found:
         raise ValueError(f"{quoted(cell)} is not a time such as 2026-12-22T10:00:00Z")
     parts = found.groupdict("")
@@ -89,7 +129,10 @@ def _spelled(cell: str, file_order: Callable[[], str | None]) -> datetime:
 def _assembled(parts: dict[str, str]) -> datetime:
     year = int(parts["year"]) + (2000 if len(parts["year"]) == 2 else 0)
     name = parts["month"]
-    month = int(name) if name.isdecimal() else [full.startswith(name) for full in _MONTHS].index(True) + 1
+    if name.isdecimal():
+        month = int(name)
+    else:
+        [month] = [number for number, names in enumerate(_MONTHS, 1) if f" {name}" in f" {names}"]
     hour, minute = int(parts["hour"] or 0), int(parts["minute"] or 0)
     seconds = float(parts["seconds"].replace(",", ".") or 0)
     if (parts["half"] and hour > 12) or minute > 59 or seconds >= 60 or (hour, minute, seconds) > (24, 0, 0):
@@ -102,26 +145,35 @@ def _assembled(parts: dict[str, str]) -> datetime:
 
 def _offset(zone: str, offset: str) -> timezone | None:
     if not offset:
-        return timezone(timedelta(hours=_ZONE_HOURS[zone])) if zone else None
+        return timezone(timedelta(hours=ZONE_HOURS[zone])) if zone else None
     digits = offset[1:].replace(":", "")
     hours, minutes = (digits, "0") if len(digits) <= 2 else (digits[:-2], digits[-2:])
     size = timedelta(hours=int(hours), minutes=int(minutes))
     return timezone(-size if offset[0] == "-" else size)
 
 
-def _localised(moment: datetime, cell: str, options: TableOptions) -> datetime:
-    if options.timezone in (None, "UTC"):
-        return moment.replace(tzinfo=UTC)
-    zone = ZoneInfo(options.timezone or "UTC")
-    first, second = (zone.utcoffset(moment.replace(fold=fold)) or timedelta() for fold in (0, 1))
+def offsets(clock: datetime, zone: str | None) -> tuple[timedelta, timedelta]:
+    """The offset by the rule before a clock change, and by the one after.
+
+    They differ only in the hour that is skipped (the first is smaller) or repeated (it is larger).
+    """
+    rules = ZoneInfo(zone or "UTC")
+    return rules.utcoffset(clock) or timedelta(), rules.utcoffset(clock.replace(fold=1)) or timedelta()
+
+
+def localised(clock: datetime, cell: str, options: TableOptions, repeated_hour: str | None) -> datetime:
+    """A local time with its offset. With `repeated_hour="open"`, one that occurs twice stays without."""
+    first, second = offsets(clock, options.timezone)
     if first < second:
         raise ValueError(
-            f"{quoted(cell)} does not exist in {zone.key}, where the clocks skip that hour: "
+            f"{quoted(cell)} does not exist in {options.timezone}, where the clocks skip that hour: "
             "add its offset, or set --timezone"
         )
-    if first > second and options.repeated_hour is None:
+    if first > second and repeated_hour is None:
         raise ValueError(
-            f"{quoted(cell)} occurs twice in {zone.key}, where the clocks go back that day: "
+            f"{quoted(cell)} occurs twice in {options.timezone}, where the clocks go back that day: "
             "add its offset, or say which with --repeated-hour first or --repeated-hour second"
         )
-    return moment.replace(tzinfo=timezone(second if options.repeated_hour == "second" else first))
+    if first > second and repeated_hour == "open":
+        return clock
+    return clock.replace(tzinfo=timezone(second if repeated_hour == "second" else first))

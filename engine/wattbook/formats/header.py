@@ -1,6 +1,6 @@
 """Find a table's header among titles, notes and other sheets."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from wattbook.formats.numerals import is_mostly_numbers
@@ -19,11 +19,10 @@ class Header(NamedTuple):
     """Where each of the wanted columns lies, if the table has it."""
 
 
-def best_header(views: Sequence[View], names: Sequence[str]) -> Header | None:
-    """The row that holds the most of these names; among equals the first, split into the most cells."""
-    by_key = {key(name): name for name in names}
+def best_header(views: Sequence[View], locate: Callable[[Sequence[str]], dict[str, int]]) -> Header | None:
+    """The row in which `locate` finds the most columns; among equals the first, split into the most cells."""
     headers = [
-        Header(view.name, line, cells, {by_key[k]: i for i, k in enumerate(map(key, cells)) if k in by_key})
+        Header(view.name, line, cells, locate(cells))
         for view in views
         for line, cells in enumerate(view.top, 1)
         if "".join(cells).strip()
@@ -31,12 +30,13 @@ def best_header(views: Sequence[View], names: Sequence[str]) -> Header | None:
     return max(headers, key=lambda row: (len(row.positions), -row.line, len(row.cells)), default=None)
 
 
-def check_header(header: Header, required: Sequence[str], optional: Sequence[str], path: FilePath) -> None:
-    """Unknown columns are ignored, unless one looks like a slip for a column that is absent."""
+def check_header(
+    header: Header, required: Sequence[str], optional: Sequence[str], unknown: Sequence[str], path: FilePath
+) -> None:
+    """An `unknown` column is refused where it looks like a slip for a column that is absent."""
     keys = [key(cell) for cell in header.cells]
-    unknown = [cell for i, cell in enumerate(header.cells) if keys[i] and i not in header.positions.values()]
-    for name in header.positions:
-        if keys.count(key(name)) > 1:
+    for name, position in header.positions.items():
+        if keys[position] and keys.count(keys[position]) > 1:
             raise InputError("two columns have this name", file=path, line=header.line, field=name)
     if missing := [name for name in required if name not in header.positions]:
         slip = nearest(missing[0], unknown)

@@ -5,7 +5,7 @@ import re
 import warnings
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, time, timedelta
 from io import StringIO
 from itertools import accumulate, chain, islice
 from pathlib import Path
@@ -18,8 +18,11 @@ from wattbook.protocol.errors import InputError
 
 TOP_LINES = 50
 """The header must lie within this many lines of the top."""
-MAX_WORKBOOK_BYTES = 2**30
-"""Of a workbook once unpacked."""
+MAX_COLUMNS = 2**14
+MAX_LONG_TEXT = 2**25
+"""Characters in all of a table's very long lines, since rows are held a few hundred at a time."""
+_LONG_LINE = 2**18
+_TOP_CELL = 300
 _CHUNK_ROWS = 256
 _DELIMITERS = ",;\t|"
 
@@ -62,12 +65,26 @@ class Delimited:
             yield range(first, after) if after - first == len(rows) else _starts(first, rows)[:-1], rows
 
     def _lines(self) -> Iterator[str]:
-        return chain.from_iterable(map(StringIO, self.file.blocks()))
+        return chain.from_iterable(map(StringIO, self.blocks()))
+
+    def blocks(self) -> Iterator[str]:
+        long_text = 0
+        for block in self.file.blocks():
+            # Only a block's first line can be longer than the pieces that the file is read in.
+            if (end := block.index("\n")) >= MAX_COLUMNS:
+                if any(block.count(mark, 0, end) >= MAX_COLUMNS for mark in _DELIMITERS):
+                    raise InputError(f"a line has more than {MAX_COLUMNS:,} cells", file=self.file.path)
+                long_text += end if end > _LONG_LINE else 0
+                if long_text > MAX_LONG_TEXT:
+                    cause = "the lines that are longer than 256 KiB add up to more than 32 MiB"
+                    raise InputError(cause, file=self.file.path)
+            yield block
 
 
 def _split(line: str, delimiter: str) -> list[str]:
     try:
-        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        return [cell[:_TOP_CELL] for cell in cells[:MAX_COLUMNS]]
     except csv.Error:
         return []
 
@@ -81,6 +98,8 @@ class Workbook:
     def __init__(self, file: TextFile, sheet: str | None) -> None:
         self.file = file
         self._sheet = sheet
+        self._checked = False
+        self._widths: dict[str, int] = {}
 
     def views(self) -> list[View]:
         with self._open() as book:
@@ -90,11 +109,13 @@ class Workbook:
             if not sheets:
                 names = ", ".join(map(quoted, book.sheetnames))
                 raise InputError(f"--sheet must name one of the sheets {names}", file=self.file.path)
-            return [View(sheet.title, list(islice(_rows(sheet), TOP_LINES))) for sheet in sheets]
+            views = [View(sheet.title, _quietly(islice(_rows(sheet), TOP_LINES))) for sheet in sheets]
+        self._widths = {view.name: max(map(len, view.top), default=0) for view in views}
+        return views
 
     def chunks(self, view: str, skip: int) -> Iterator[Chunk]:
         with self._open() as book:
-            rows = islice(_rows(book[view]), skip, None)
+            rows = islice(_rows(book[view], self._widths.get(view)), skip, None)
             first = skip + 1
             while chunk := _quietly(islice(rows, _CHUNK_ROWS)):
                 yield range(first, first + len(chunk)), chunk
@@ -106,20 +127,21 @@ class Workbook:
 
         from openpyxl import load_workbook
 
+        from wattbook.formats.workbook_limits import check_workbook
+
         path = self.file.path
         try:
-            with ZipFile(path) as archive:
-                if "[Content_Types].xml" not in archive.namelist():
-                    raise InputError("this is an archive, not an .xlsx workbook: unpack it first", file=path)
-                if sum(part.file_size for part in archive.infolist()) > MAX_WORKBOOK_BYTES:
-                    raise InputError("the workbook unpacks to more than 1 GiB: save it as CSV", file=path)
+            if not self._checked:
+                with ZipFile(path) as archive:
+                    check_workbook(archive)
+                self._checked = True
             with Path(path).open("rb") as content:
                 with warnings.catch_warnings(action="ignore"):
                     book = load_workbook(content, read_only=True, data_only=True, keep_links=False)
                 with closing(book):
                     yield book
-        except InputError:
-            raise
+        except InputError as error:
+            raise InputError(error.cause, file=path) from None
         except Exception as error:  # openpyxl has no error type of its own for a damaged file
             raise InputError(f"the workbook is damaged ({quoted(str(error))})", file=path) from None
 
@@ -130,9 +152,9 @@ def _quietly(rows: Iterator[list[str]]) -> list[list[str]]:
         return list(rows)
 
 
-def _rows(sheet: Any) -> Iterator[list[str]]:
+def _rows(sheet: Any, width: int | None = None) -> Iterator[list[str]]:
     sheet.reset_dimensions()  # some programs record a wrong size, which would cut the table short
-    return ([_cell_text(cell) for cell in row] for row in sheet.iter_rows())
+    return ([_cell_text(cell) for cell in row] for row in sheet.iter_rows(max_col=width))
 
 
 def _cell_text(cell: Any) -> str:
@@ -143,6 +165,11 @@ def _cell_text(cell: Any) -> str:
         return (rounded if abs(rounded - value) <= timedelta(milliseconds=5) else value).isoformat()
     if isinstance(value, date):
         return value.isoformat()
+    if isinstance(value, time):
+        value = datetime.combine(date.min, value) - datetime.min
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
     if isinstance(value, int | float) and not isinstance(value, bool):
         if value % 1:
             return Exact(repr(value))

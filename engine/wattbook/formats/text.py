@@ -1,10 +1,12 @@
 """The one place where a file's bytes become text: gzip, encodings and line ends."""
 
 import codecs
+import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from io import IncrementalNewlineDecoder
+from itertools import islice
 from os import PathLike
 from pathlib import Path
 from typing import BinaryIO, cast
@@ -16,6 +18,11 @@ FilePath = str | PathLike[str]
 
 MAX_LINE = 16 * 2**20
 """Characters in one line."""
+MAX_BLANK_LINES = 1_100_000
+"""In long stretches. A spreadsheet may save all of its 1,048,576 rows, used or not."""
+MAX_BLANK_TEXT = 2**25
+MAX_LOADED_TEXT = 2**28
+"""Characters in a table that is held in memory."""
 _BLOCK_BYTES = 2**14  # a block's rows and their events then stay in the processor's cache
 _SAMPLE_BYTES = 2**16
 _ZIP = b"PK\x03\x04"
@@ -52,17 +59,36 @@ class TextFile:
     def blocks(self) -> Iterator[str]:
         """The text in blocks of whole lines. Every line, the last too, ends with a line feed alone."""
         line_ends = IncrementalNewlineDecoder(None, translate=True)
-        rest = ""
+        rest: list[str] = []
+        waiting = blank_lines = blank_text = 0
         for piece in self._pieces():
             whole, end, unfinished = line_ends.decode(piece).rpartition("\n")
-            if end:
-                yield f"{rest}{whole}\n"
-                rest = ""
-            rest += unfinished
-            if len(rest) > MAX_LINE:
+            if waiting + (f"{whole}\n".index("\n") if end else len(unfinished)) > MAX_LINE:
                 raise InputError(f"a line is longer than {MAX_LINE:,} characters", file=self.path)
-        if rest:
-            yield rest + "\n"
+            if end:
+                block = "".join((*rest, whole, end))
+                rest, waiting = [], 0
+                if _is_blank(block):
+                    blank_lines += block.count("\n")
+                    blank_text += len(block)
+                    if blank_lines > MAX_BLANK_LINES or blank_text > MAX_BLANK_TEXT:
+                        cause = f"the file has more than {MAX_BLANK_LINES:,} empty lines, or 32 MiB of them"
+                        raise InputError(cause, file=self.path)
+                yield block
+            rest.append(unfinished)
+            waiting += len(unfinished)
+        if waiting:
+            yield "".join(rest) + "\n"
+
+    def check_size(self, most_lines: int) -> None:
+        """For a table that will be held in memory: counting is far quicker than finding out by reading."""
+        lines = length = 0
+        for block in () if self.is_workbook else self.blocks():
+            lines += 0 if _is_blank(block) else block.count("\n")
+            length += len(block)
+            if lines > most_lines or length > MAX_LOADED_TEXT:
+                cause = f"this table may have at most {most_lines:,} lines and 256 MiB"
+                raise InputError(cause, file=self.path)
 
     def read(self, limit: int) -> str:
         """The whole text, which may not be longer than `limit` characters."""
@@ -126,8 +152,10 @@ class TextFile:
         size = 0
         with self._open() as (content, _):
             while size < _SAMPLE_BYTES and (data := content.read(_BLOCK_BYTES) + content.readline(MAX_LINE)):
+                size += 4 if size else 0  # so the search ends 256 MiB after the first find
                 for line in () if data.isascii() else data.splitlines():
                     if not line.isascii():
+                        line = line if len(line) < _SAMPLE_BYTES else _foreign_start(line)
                         (good if decodes(line, "utf-8") else bad).add(line)
                         size += len(line)
         return good, bad
@@ -144,3 +172,14 @@ class TextFile:
         cause = f"the text is not valid {encoding.removesuffix('-sig').upper()}: save the file as UTF-8"
         flag = ", or name its encoding, as in --encoding cp1252 or --encoding gb18030"
         return InputError(cause + flag if self._has_flag else cause, file=self.path, line=line)
+
+
+def _is_blank(block: str) -> bool:
+    """Whether a block holds only empty rows, or nearly so."""
+    return not block.lstrip('\n\t ,;|"\0') or block.count("\n\n\n\n", 0, 4096) > 768
+
+
+def _foreign_start(line: bytes) -> bytes:
+    """Enough of a very long line to tell its encoding: its first words beyond ASCII, each of them whole."""
+    words = re.finditer(rb"[\x80-\xff][\x40-\xff]*", line)
+    return b" ".join(word[0] for word in islice(words, 1000) if len(word[0]) < 1000) or b"?"
