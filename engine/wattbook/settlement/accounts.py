@@ -21,6 +21,7 @@ Item = Literal[
     "deliveries",
     "congestion_rent",
     "make_whole",
+    "make_whole_levy",
     "premium_share",
     "premium_levy",
     "clawback",

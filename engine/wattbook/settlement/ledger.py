@@ -88,11 +88,9 @@ class Ledger:
         for given in outcome.deliveries:
             self._sell_to_network(given.participant, given.period, "deliveries", given.quantity, given.price)
         for account, loss in outcome.make_whole.items():
-            amount = rounded(loss)
-            self._accounts.post(
-                (account, None, "make_whole", ZERO, amount),
-                (NETWORK, None, "make_whole", ZERO, negate(amount)),
-            )
+            self._pay_from_network(account, "make_whole", loss)
+        for account, levy in outcome.make_whole_levies.items():
+            self._pay_from_network(account, "make_whole_levy", -levy)
         self._accounts.post(*self._premiums.pay(outcome.premium))
 
     def add_readings(self, readings: Iterable[Reading]) -> None:
@@ -145,6 +143,10 @@ class Ledger:
             (account, period, item, quantity, amount),
             (NETWORK, period, "congestion_rent", ZERO, negate(amount)),
         )
+
+    def _pay_from_network(self, account: str, item: Item, money: float) -> None:
+        amount = rounded(money)
+        self._accounts.post((account, None, item, ZERO, amount), (NETWORK, None, item, ZERO, negate(amount)))
 
     def _compare(self, tariff: Tariff) -> tuple[list[Imbalance], list[Unmetered]]:
         """Set every position beside its reading."""

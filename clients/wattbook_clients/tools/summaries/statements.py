@@ -19,9 +19,9 @@ from wattbook_clients.tools.summaries.wording import counted, listed
 MOST_BARS = 30
 _SIGNS = "Positive amounts are received, negative ones paid."
 _PERIOD = Axis("Period", None)
-_PRINTED_COLUMNS: dict[str, tuple[Item, ...]] = {  # all nine items would not fit a terminal
+_PRINTED_COLUMNS: dict[str, tuple[Item, ...]] = {  # all the items would not fit a terminal
     "trades": ("trades",),
-    "auctions": ("awards", "deliveries", "congestion_rent", "make_whole"),
+    "auctions": ("awards", "deliveries", "congestion_rent", "make_whole", "make_whole_levy"),
     "premium": ("premium_share", "premium_levy", "clawback"),
     "imbalance": ("imbalance",),
 }

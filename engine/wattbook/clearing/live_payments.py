@@ -1,0 +1,176 @@
+"""Who pays for make-whole and the premium in a live market. No levy passes its payer's own limits."""
+
+from collections import defaultdict
+from functools import cached_property
+
+from msgspec.structs import replace
+
+from wattbook.clearing.case import NETWORK_ACCOUNT, Case
+from wattbook.clearing.live_runs import NOISE, RunChange, run_changes
+from wattbook.clearing.reporting.allocation import money
+from wattbook.clearing.reporting.premium import divide, earning_awards, trading_surpluses, unit_revenues
+from wattbook.clearing.result import Result
+from wattbook.protocol.auction import Award, Delivery, Dispatch, Outcome, Premium
+from wattbook.protocol.periods import Period
+
+_Amounts = dict[str, float]
+
+
+class Cleared:
+    """A result, and what it is worth to each participant."""
+
+    def __init__(self, case: Case, result: Result) -> None:
+        self.case, self.result = case, result
+        self.runs = run_changes(case, result.outcome)
+        self.needy = {run.turbine.name for run in self.runs if run.make_whole}
+        self.make_whole = sum(run.make_whole for run in self.runs)
+
+    @cached_property
+    def surpluses(self) -> defaultdict[str, float]:
+        """With make-whole received, and before any levy. Fixed loads count as orders at the price limits."""
+        settings = self.case.settings
+        surplus = trading_surpluses(self.case.book, self.result)
+        for given in self.result.outcome.deliveries:
+            if given.kind == "load":
+                limit = settings.price_max if given.quantity < 0 else settings.price_min
+                surplus[given.participant] -= given.quantity * limit
+        for run in self.runs:
+            surplus[run.turbine.account] += run.make_whole
+        return surplus
+
+    @property
+    def welfare(self) -> float:
+        return sum(self.surpluses.values()) - self.make_whole
+
+    def returned(self, run: RunChange) -> float:
+        """An owner with a credit limit returns make-whole only out of this auction's revenue."""
+        limited = run.turbine.account in self.case.book.credit
+        return min(run.returnable, max(run.revenue, 0.0)) if limited else run.returnable
+
+    def room(self) -> defaultdict[str, float]:
+        """What each participant can be levied and still trade within its limits."""
+        room = self.surpluses.copy()
+        for resource in self.result.resources:
+            room[resource.participant] += resource.curtailment_penalty  # no money, and due without any trade
+        for run in self.runs:
+            room[run.turbine.account] -= self.returned(run)
+        return defaultdict(float, {name: amount for name, amount in room.items() if amount > 0})
+
+
+def make_whole_levies(cleared: Cleared, comparison: Cleared) -> _Amounts | None:
+    """In proportion to each rise in surplus over the comparison. None if the rises do not cover it."""
+    room, before, after = cleared.room(), comparison.surpluses, cleared.surpluses
+    rises = {name: rise for name in sorted({*before, *after}) if (rise := after[name] - before[name]) > NOISE}
+    most = {name: min(rise, room[name]) for name, rise in rises.items()}
+    if sum(most.values()) < cleared.make_whole * (1 - 1e-9) - 10 * NOISE:
+        return None
+    levies: _Amounts = {}
+    left, weight = cleared.make_whole, sum(rises.values())
+    # Those who cannot bear their part come first, so that the others take it over.
+    for name in sorted(rises, key=lambda name: most[name] / rises[name]):
+        levies[name] = money(min(most[name], left * rises[name] / max(weight, rises[name])))
+        left, weight = left - levies[name], weight - rises[name]
+    return {name: levy for name, levy in sorted(levies.items()) if levy > 0}
+
+
+def with_payments(cleared: Cleared, levies: _Amounts | None) -> Result:
+    """The result with a live market's make-whole and premium. Without `levies` the operator pays."""
+    case, result, room = cleared.case, cleared.result, cleared.room()
+    payers = {NETWORK_ACCOUNT: cleared.make_whole} if levies is None else levies
+    for name, levy in payers.items():
+        room[name] -= levy
+    premium = _bounded_premium(case, result.outcome, room)
+    # A profit that is levied away cannot make up for a later loss as well.
+    levied = {name: payers.get(name, 0.0) + premium.levies.get(name, 0.0) for name in room}
+    paid: defaultdict[str, float] = defaultdict(float)
+    charged: defaultdict[str, float] = defaultdict(float)
+    rows = {(row.name, row.period): row for row in result.outcome.dispatch}
+    for run in cleared.runs:
+        name, owner, advances = run.turbine.name, run.turbine.account, _advances(cleared, run, payers)
+        received = sum(advances.values())
+        paid[name] += received
+        for payer, amount in advances.items():
+            charged[payer] += amount
+        taken = min(levied.get(owner, 0.0), max(run.gain + received, 0.0))
+        levied[owner] = levied.get(owner, 0.0) - taken
+        if run.last is not None:
+            rows[name, run.last] = replace(rows[name, run.last], run=run.after(received - taken, advances))
+    resources = tuple(replace(one, make_whole=money(paid[one.name])) for one in result.resources)
+    owners: defaultdict[str, float] = defaultdict(float)
+    for resource in resources:
+        owners[resource.participant] += resource.make_whole
+    charged.pop(NETWORK_ACCOUNT, None)
+    outcome = replace(
+        result.outcome,
+        dispatch=(*rows.values(), *_switched_off(case, rows)),
+        premium=premium,
+        make_whole=_rounded(owners),
+        make_whole_levies=_rounded(charged),
+    )
+    revenues = tuple(unit_revenues(case.book, outcome, case.settings.auction))
+    return replace(result, outcome=outcome, resources=resources, unit_revenues=revenues)
+
+
+def _advances(cleared: Cleared, run: RunChange, payers: _Amounts) -> _Amounts:
+    """What each payer gives for this run, or (negative) gets back."""
+    if run.make_whole and payers:
+        return divide(money(sum(payers.values()) * run.make_whole / cleared.make_whole), payers)
+    returned = cleared.returned(run)
+    return divide(-returned, dict(run.before.advances)) if returned else {}
+
+
+def _switched_off(case: Case, rows: dict[tuple[str, Period], Dispatch]) -> list[Dispatch]:
+    """A resource that was left out gives nothing where it had no schedule, so its next run needs a start."""
+    known = rows.keys() | {(row.name, row.period) for row in case.book.schedules}
+    on_before = {row.name: row.bus for row in (*case.book.earlier, *case.book.schedules) if row.on}
+    return [
+        Dispatch(resource.name, period, 0.0, on_before[resource.name], on=False)
+        for resource in case.book.resources
+        if resource.name in on_before
+        for period in case.book.periods
+        if (resource.name, period) not in known
+    ]
+
+
+def _bounded_premium(case: Case, outcome: Outcome, room: defaultdict[str, float]) -> Premium:
+    """What the caps hold back stays with those who gained it."""
+    full, rules = outcome.premium, case.settings.auction
+    earning = _without_self_trade(outcome, earning_awards(case.book, outcome, rules)) if full.levies else []
+    if not earning:
+        return Premium(baseline_welfare=full.baseline_welfare)
+    rate = full.amount / sum(quantity for _, quantity in earning)
+    values: defaultdict[tuple[str, str], float] = defaultdict(float)
+    energy: defaultdict[tuple[str, str], float] = defaultdict(float)
+    for award, quantity in earning:
+        values[award.participant, award.id] += quantity * award.price
+        energy[award.participant, award.id] += quantity
+    shares: defaultdict[str, float] = defaultdict(float)
+    for order, quantity in energy.items():
+        shares[order[0]] += min(rate * quantity, rules.premium_cap * abs(values[order]))
+    part = sum(shares.values()) / full.amount
+    levies = _rounded({name: min(levy * part, max(room[name], 0.0)) for name, levy in full.levies.items()})
+    if not levies:
+        return Premium(baseline_welfare=full.baseline_welfare)
+    amount = money(sum(levies.values()))
+    return replace(full, amount=amount, shares=divide(amount, shares), levies=levies)
+
+
+def _without_self_trade(outcome: Outcome, earning: list[Award]) -> list[tuple[Award, float]]:
+    """Each award's energy, less what its participant takes on the other side of the same period."""
+    traded: defaultdict[tuple[str, Period, bool], float] = defaultdict(float)
+    rows: tuple[Award | Delivery, ...] = (*outcome.awards, *outcome.deliveries)
+    for row in rows:
+        sells = row.side == "sell" if isinstance(row, Award) else row.quantity > 0
+        traded[row.participant, row.period, sells] += abs(row.quantity)
+    kept = []
+    for award in earning:
+        opposite = award.participant, award.period, award.side != "sell"
+        own = min(traded[opposite], award.quantity)
+        traded[opposite] -= own
+        if (quantity := money(award.quantity - own)) > 0:
+            kept.append((award, quantity))
+    return kept
+
+
+def _rounded(amounts: _Amounts) -> _Amounts:
+    return {name: money(amount) for name, amount in amounts.items() if money(amount)}
