@@ -136,7 +136,7 @@ def _bounded_premium(case: Case, outcome: Outcome, room: defaultdict[str, float]
     """What the caps hold back stays with those who gained it."""
     full, rules = outcome.premium, case.settings.auction
     earning = _without_self_trade(outcome, earning_awards(case.book, outcome, rules)) if full.levies else []
-    if not earning:
+    if not (earning and rules.premium):
         return Premium(baseline_welfare=full.baseline_welfare)
     rate = full.amount / sum(quantity for _, quantity in earning)
     values: defaultdict[tuple[str, str], float] = defaultdict(float)

@@ -77,9 +77,9 @@ def run_changes(case: Case, outcome: Outcome) -> list[RunChange]:
     revenues = {(d.name, d.period): d.quantity * d.price for d in outcome.deliveries if d.kind == "resource"}
     changes: list[RunChange] = []
     for unit in case.book.resources:
-        if isinstance(unit, Turbine) and new[unit.name]:
-            if can_stop(unit) or any(row.run is not UNSET for row in firm[unit.name].values()):
-                changes += _changes(unit, firm[unit.name], new[unit.name], revenues, case)
+        has_account = any(row.run is not UNSET for row in firm[unit.name].values())
+        if isinstance(unit, Turbine) and new[unit.name] and (can_stop(unit) or has_account):
+            changes += _changes(unit, firm[unit.name], new[unit.name], revenues, case)
     return changes
 
 

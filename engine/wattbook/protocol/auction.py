@@ -136,6 +136,8 @@ class Price(Struct, frozen=True, gc=False):
     congestion: float | None = None
     losses: float | None = None
     voltage: float | None = None
+    indicative: bool = False
+    """In a live market's published prices: nothing has traded at it."""
 
 
 class Award(Struct, frozen=True, gc=False):
