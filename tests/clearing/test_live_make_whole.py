@@ -52,6 +52,19 @@ def test_a_twin_that_would_be_started_instead_is_no_comparison():
     assert (outcome.make_whole, outcome.make_whole_levies) == ({"gas": 100}, {"ann": 100})
 
 
+@pytest.mark.parametrize("invented", [50, 40_000])
+def test_an_invented_start_cost_is_not_put_on_those_who_gain_from_another_unit(invented):
+    exchange = Exchange()
+    exchange.declare("plant", replace(GAS, min_mw=5, max_mw=5.5))
+    exchange.buy("ann", 5, 9000)
+    exchange.declare("a", Turbine(name="fake", min_mw=10, max_mw=10.5, cost_linear=30, startup_cost=invented))
+    exchange.buy("b", 10, 9999, 2)
+    outcome = exchange.auction(1, 2)
+    assert outcome.make_whole == {"plant": 100, "a": invented}
+    assert outcome.make_whole_levies.get("ann", 0) <= 100
+    assert sum(exchange.balances().values()) == 0
+
+
 def test_the_operator_is_levied_only_on_rent_that_the_unit_brings():
     orders = buy(5, 100, bus="b", who="ann")
     outcome = clear_live(case(replace(GAS, bus="a"), orders, network=chain(2.0), live=True)).outcome

@@ -57,20 +57,35 @@ class Cleared:
         return defaultdict(float, {name: amount for name, amount in room.items() if amount > 0})
 
 
-def make_whole_levies(cleared: Cleared, comparison: Cleared) -> _Amounts | None:
-    """In proportion to each rise in surplus over the comparison. None if the rises do not cover it."""
+def make_whole_levies(cleared: Cleared, comparison: Cleared, paid: _Amounts) -> _Amounts | None:
+    """In proportion to each rise in surplus over the comparison. None if the rises do not cover it.
+
+    Those who `paid` for other units in the comparison pay that first.
+    """
     room, before, after = cleared.room(), comparison.surpluses, cleared.surpluses
-    rises = {name: rise for name in sorted({*before, *after}) if (rise := after[name] - before[name]) > NOISE}
-    most = {name: min(rise, room[name]) for name, rise in rises.items()}
+    rises = {name: after[name] - before[name] + paid.get(name, 0.0) for name in sorted({*before, *after})}
+    most = {name: min(rise, room[name]) for name, rise in rises.items() if rise > NOISE}
     if sum(most.values()) < cleared.make_whole * (1 - 1e-9) - 10 * NOISE:
         return None
-    levies: _Amounts = {}
-    left, weight = cleared.make_whole, sum(rises.values())
-    # Those who cannot bear their part come first, so that the others take it over.
-    for name in sorted(rises, key=lambda name: most[name] / rises[name]):
-        levies[name] = money(min(most[name], left * rises[name] / max(weight, rises[name])))
-        left, weight = left - levies[name], weight - rises[name]
-    return {name: levy for name, levy in sorted(levies.items()) if levy > 0}
+    first = _spread(cleared.make_whole, paid, {name: min(paid[name], most.get(name, 0.0)) for name in paid})
+    rest = _spread(
+        cleared.make_whole - sum(first.values()),
+        {name: rises[name] - first.get(name, 0.0) for name in most},
+        {name: most[name] - first.get(name, 0.0) for name in most},
+    )
+    return _rounded({name: first.get(name, 0.0) + rest.get(name, 0.0) for name in most})
+
+
+def _spread(amount: float, weights: _Amounts, most: _Amounts) -> _Amounts:
+    """As much of the amount as fits. What some cannot bear falls on the others."""
+    bearers = sorted(
+        (name for name in weights if most[name] > 0), key=lambda name: most[name] / weights[name]
+    )
+    parts, weight = {}, sum(weights[name] for name in bearers)
+    for name in bearers:
+        parts[name] = min(most[name], max(amount, 0.0) * weights[name] / max(weight, weights[name]))
+        amount, weight = amount - parts[name], weight - weights[name]
+    return parts
 
 
 def with_payments(cleared: Cleared, levies: _Amounts | None) -> Result:

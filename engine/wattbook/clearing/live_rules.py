@@ -4,6 +4,7 @@ A unit that needs make-whole runs only if those who gain from it can pay for it.
 the same auction without such units, which stands where they cannot.
 """
 
+from collections import defaultdict
 from math import inf
 from time import monotonic
 
@@ -18,10 +19,10 @@ from wattbook.clearing.result import Result
 from wattbook.protocol.auction import Outcome
 from wattbook.protocol.resources import Resource, Turbine
 
-_SHARE = 0.6
+_SHARE = 0.5
 """Of the time that is left, for a search that another may have to follow."""
 _SEARCHES = 6
-"""After this many, or once time is up, all units that can be switched off are left out at once."""
+"""After this many, or once time is up, all participants' units are left out at once, then the operator's."""
 
 
 def clear_live(case: Case, *, time_limit: float | None = None) -> Result:
@@ -34,9 +35,7 @@ def clear_live(case: Case, *, time_limit: float | None = None) -> Result:
     if levied:
         case = _with_resources(case, [_stop_paid_at_start(resource) for resource in case.book.resources])
     auction = _Auction(case, rules.time_limit_seconds if time_limit is None else time_limit)
-    cleared, levies = auction.without(set()), None
-    if levied:
-        cleared, levies = _paid_for(auction, cleared)
+    cleared, levies = _paid_for(auction, frozenset()) if levied else (auction.without(frozenset()), None)
     result = with_payments(cleared, levies)
     left_out = sorted(auction.switchable - {resource.name for resource in result.resources})
     notes = [
@@ -51,49 +50,55 @@ class _Auction:
     """Clears one case without some of its turbines, as often as needed, against one deadline."""
 
     def __init__(self, case: Case, seconds: float) -> None:
-        self._case, self._deadline = case, monotonic() + seconds
-        self.switchable = {one.name for one in case.book.resources if _is_switchable(one)}
-        self._cleared: dict[frozenset[str], Cleared] = {}
-        self._searches = 0
+        self._case, self._deadline, self._searches = case, monotonic() + seconds, 0
+        self.switchable = frozenset(one.name for one in case.book.resources if _is_switchable(one))
+        self._declared = frozenset(one.name for one in case.book.resources if one.owner) & self.switchable
 
-    @property
-    def seconds(self) -> float:
+    def without(self, names: frozenset[str]) -> Cleared:
+        case = _with_resources(
+            self._case, [one for one in self._case.book.resources if one.name not in names]
+        )
+        self._searches += 1
+        share = 1.0 if names >= self.switchable else _SHARE
+        cleared = Cleared(self._case, clear(case, time_limit=share * self._seconds()))
+        if losers := {run.turbine.name for run in cleared.runs if run.runs_at_a_loss}:
+            return self.without(names | (self.switchable if self._hurried() else losers))
+        return cleared
+
+    def next_to_leave_out(self, cleared: Cleared) -> frozenset[str]:
+        """The needy units of the participant that needs most. The operator's own go last, together."""
+        needs: defaultdict[str, float] = defaultdict(float)
+        for run in cleared.runs:
+            if run.make_whole and run.turbine.name in self._declared:
+                needs[run.turbine.account] += run.make_whole
+        if self._hurried():
+            return self._declared if needs else self.switchable
+        if not needs:
+            return frozenset(cleared.needy)
+        owner = max(needs, key=needs.__getitem__)
+        return frozenset(
+            run.turbine.name for run in cleared.runs if run.make_whole and run.turbine.account == owner
+        )
+
+    def _seconds(self) -> float:
         return max(self._deadline - monotonic(), 0.0)
 
-    def without(self, names: set[str]) -> Cleared:
-        key = frozenset(names)
-        if key not in self._cleared:
-            case = _with_resources(
-                self._case, [one for one in self._case.book.resources if one.name not in key]
-            )
-            self._searches += 1
-            share = 1.0 if key >= self.switchable else _SHARE
-            cleared = Cleared(self._case, clear(case, time_limit=share * self.seconds))
-            if losers := {run.turbine.name for run in cleared.runs if run.runs_at_a_loss}:
-                cleared = self.without(self.more(names, losers))
-            self._cleared[key] = cleared
-        return self._cleared[key]
-
-    def more(self, names: set[str], further: set[str]) -> set[str]:
-        """The next units to leave out."""
-        hurry = self._searches >= _SEARCHES or not self.seconds
-        return self.switchable if hurry or further <= names else names | further
+    def _hurried(self) -> bool:
+        return self._searches >= _SEARCHES or not self._seconds()
 
 
-def _paid_for(auction: _Auction, cleared: Cleared) -> tuple[Cleared, dict[str, float]]:
-    """The best outcome whose make-whole the gainers cover, and their levies."""
-    comparison, absent = cleared, set[str]()
-    while comparison.needy:  # others may be started in their place, and need make-whole in turn
-        absent = auction.more(absent, comparison.needy)
-        comparison = auction.without(absent)
-    dropped: set[str] = set()
-    while cleared.needy:
-        if _is_better(cleared, comparison) and (levies := make_whole_levies(cleared, comparison)) is not None:
-            return cleared, levies
-        dearest = max(cleared.runs, key=lambda run: run.make_whole)
-        dropped = auction.more(dropped, {dearest.turbine.name})
-        cleared = auction.without(dropped)
-    return max(comparison, cleared, key=lambda one: one.welfare), {}
+def _paid_for(auction: _Auction, absent: frozenset[str]) -> tuple[Cleared, dict[str, float]]:
+    """The best outcome without these units whose make-whole the gainers cover, and their levies.
+
+    Owners are compared one at a time. In a joint comparison, two accounts could put their invented
+    start cost on those who gain from somebody else's unit.
+    """
+    cleared = auction.without(absent)
+    if not cleared.needy:
+        return cleared, {}
+    comparison, paid = _paid_for(auction, absent | auction.next_to_leave_out(cleared))
+    levies = make_whole_levies(cleared, comparison, paid) if _is_better(cleared, comparison) else None
+    return (comparison, paid) if levies is None else (cleared, levies)
 
 
 def _is_better(cleared: Cleared, comparison: Cleared) -> bool:
