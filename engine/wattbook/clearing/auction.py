@@ -10,50 +10,120 @@ from wattbook.clearing.case import Case
 from wattbook.clearing.checker import check_result
 from wattbook.clearing.frame import Frame
 from wattbook.clearing.input_checks import check_case
-from wattbook.clearing.model.assembly import Model, Solution
-from wattbook.clearing.outliers import without_outliers
+from wattbook.clearing.model.assembly import Model, Solution, Stage
+from wattbook.clearing.model.resources import can_stop
+from wattbook.clearing.outliers import outliers, suspects, without
+from wattbook.clearing.pricing.support import find_support
 from wattbook.clearing.reporting.premium import premium, unit_revenues
 from wattbook.clearing.reporting.refusals import refusals
-from wattbook.clearing.reporting.summary import describe
+from wattbook.clearing.reporting.summary import describe, nothing_done
 from wattbook.clearing.result import Result
 from wattbook.clearing.search.budget import Budget, tie_tolerance
 from wattbook.clearing.search.dispatch import Dispatcher
 from wattbook.clearing.search.selection import Found, search
 from wattbook.protocol.auction import Outcome, Premium
 from wattbook.protocol.errors import InputError, WattbookError
+from wattbook.protocol.resources import Turbine
 
 _BASELINE_SHARE = 0.4
 """Of the time that is left when the baseline's search starts."""
+_GIVING_UP = (WattbookError, RuntimeError)
+"""A solver's failure or the checker's refusal, and what SciPy raises for a singular matrix."""
 
 
 def clear(case: Case, *, gap: float | None = None, time_limit: float | None = None) -> Result:
     """Clear a case to the greatest welfare that prices support, and check the result.
 
     The search stops at a relative `gap` or after `time_limit` seconds, both by default the market's. A
-    first valid outcome is always finished, however long that takes.
+    first valid outcome is always finished, however long that takes. Where the solvers give up, the best
+    valid outcome in hand stands, and `notes` says so.
     """
     budget = _budget(case, gap, time_limit)
     check_case(case)
     if not case.book.periods:
-        return Result(outcome=Outcome())
-    case, left_out = without_outliers(case)
+        return Result(outcome=Outcome(), notes=case.notes)
+    causes, count = outliers(case), 1
+    remaining = [name for name in suspects(case) if name not in causes]
+    while True:
+        try:
+            result = _clear(without(case, causes), budget)
+            break
+        except InputError:
+            raise
+        except _GIVING_UP as error:
+            if not remaining:
+                result = nothing_done(case, str(error))
+                break
+            # Twice as many go each time, so that a crowd of odd resources costs few attempts.
+            causes |= dict.fromkeys(remaining[:count], "the solvers gave up on the auction with it")
+            remaining, count = remaining[count:], 2 * count
+    notes = (f"resource {name!r} is left out: {cause}" for name, cause in causes.items())
+    return replace(result, notes=(*case.notes, *notes, *result.notes), left_out=tuple(causes))
+
+
+def _clear(case: Case, budget: Budget) -> Result:
+    """The result of the first stage that has one."""
     frame = Frame(case)
-    model, dispatcher, start = _first_solution(frame, budget)
-    top = model.options.top_priority()
+    failure = WattbookError("the feeder has no working state: check base_mva and the lines' impedances")
+    for stage in _stages(frame):
+        try:
+            if result := _clear_model(Model(frame, stage), budget):
+                return result
+        except InputError:
+            raise
+        except _GIVING_UP as error:
+            failure = WattbookError(str(error))
+    raise failure
+
+
+def _stages(frame: Frame) -> list[Stage]:
+    if not frame.due:
+        return [Stage.AMPLE, Stage.LENIENT]
+    # No price shows a start cost, so only the loads' bids keep a participant from naming any that it likes.
+    declared = (one for one in frame.case.book.resources if one.name in frame.case.declared)
+    with_starts = any(isinstance(one, Turbine) and can_stop(one) for one in declared)
+    return [Stage.SHORT, Stage.LENIENT] if with_starts else list(Stage)
+
+
+def _clear_model(model: Model, budget: Budget) -> Result | None:
+    """None where the model has no valid dispatch without options."""
+    dispatcher, top = Dispatcher(model), model.options.top_priority()
+    start = dispatcher.solve(np.zeros_like(top), budget.part(_BASELINE_SHARE) if len(top) else budget)
+    if start and model.frame.case.live and model.put_load_before_hopeless_stores(start):
+        dispatcher = Dispatcher(model)
+        start = dispatcher.solve(np.zeros_like(top), budget.part(_BASELINE_SHARE))
+    if start is None or find_support(model, start) is None:
+        return None
     if top.all():
         baseline = full = search(model, dispatcher, top, start, budget)
     else:
         baseline = search(model, dispatcher, top, start, budget.part(_BASELINE_SHARE))
         full = search(model, dispatcher, np.ones_like(top), baseline.solution, budget)
-    result = _with_premium(model, baseline.solution, full.solution)
+    while True:
+        try:
+            return _checked(model, baseline, full, budget)
+        except InputError:
+            raise
+        except _GIVING_UP as error:
+            if full.solution is start:
+                raise
+            if full.solution is baseline.solution:
+                baseline = Found(start, baseline.bound)
+            full = Found(baseline.solution, full.bound, str(error))
+
+
+def _checked(model: Model, baseline: Found, full: Found, budget: Budget) -> Result:
+    result, case = _with_premium(model, baseline.solution, full.solution), model.frame.case
     proven = all(_is_proven(model, found, budget) for found in (baseline, full))
     outcome = replace(result.outcome, status="optimal" if proven else "feasible", gap=_gap(model, full))
+    trouble = full.trouble or baseline.trouble
+    notes = [f"the best valid outcome in hand stands, since {trouble}"] if trouble else []
     result = replace(
         result,
         outcome=outcome,
-        notes=(*case.notes, *left_out, *result.notes),
-        refused=tuple(refusals(frame, outcome)),
-        unit_revenues=tuple(unit_revenues(case.book, outcome)),
+        notes=(*result.notes, *notes),
+        refused=tuple(refusals(model.frame, outcome)),
+        unit_revenues=tuple(unit_revenues(case.book, outcome, case.settings.auction)),
     )
     check_result(case, result)
     return result
@@ -70,27 +140,13 @@ def _budget(case: Case, gap: float | None, time_limit: float | None) -> Budget:
     return Budget(monotonic() + seconds, gap)
 
 
-def _first_solution(frame: Frame, budget: Budget) -> tuple[Model, Dispatcher, Solution]:
-    """The dispatch without any option, which prices always support. Lenient only where it must be."""
-    for lenient in (False, True):
-        model = Model(frame, lenient=lenient)
-        dispatcher = Dispatcher(model)
-        share = budget.part(_BASELINE_SHARE) if model.options.count else budget
-        if start := dispatcher.solve(np.zeros(model.options.count, bool), share):
-            return model, dispatcher, start
-    raise WattbookError(
-        "the feeder has no working state under these loads: check base_mva and the lines' impedances, "
-        'or set model = "dc"'
-    )
-
-
 def _with_premium(model: Model, baseline: Solution, full: Solution) -> Result:
     """Where flexibility gains nothing, the baseline stands."""
     result, unmet = describe(model, baseline)
     earned = Premium(baseline_welfare=result.outcome.welfare)
     if full.cost < baseline.cost - tie_tolerance(baseline.cost):
         before, (result, unmet) = result, describe(model, full)
-        earned = premium(model.frame.case.book, result, before)
+        earned = premium(model.frame.case.book, result, before, model.settings.auction)
     if unmet and not model.frame.case.live:
         raise InputError(unmet[0])
     return replace(result, outcome=replace(result.outcome, premium=earned))

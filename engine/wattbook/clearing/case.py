@@ -84,6 +84,8 @@ class Case(Struct, frozen=True):
     """Clear for everyone else where a resource cannot run as declared, instead of refusing the case."""
     notes: tuple[str, ...] = ()
     """What the reader left out or doubted. `clear` repeats them in its result."""
+    declared: tuple[str, ...] = ()
+    """The resources that participants declared, by name. The others are the operator's."""
 
 
 class Origins:

@@ -39,6 +39,9 @@ class Frame:
         self.owed: Floats = np.zeros(self.size)
         """Load that earlier auctions left unserved."""
         self.reactive: Floats = np.zeros(self.size)
+        """Of all fixed loads, served or not."""
+        self.reactive_share: Floats = np.zeros((2, self.size))
+        """What goes with a unit of each node's load, and with a unit of its infeed."""
         self.served = np.array([period in case.book.served for period in self.periods], bool)
         self.due: list[DueLoad] = []
         self._add_firm_results()
@@ -76,17 +79,22 @@ class Frame:
     def _add_loads(self) -> None:
         served = set(self.case.book.served)
         still_owed: defaultdict[int, list[DueLoad]] = defaultdict(list)
+        active = np.zeros((2, self.size))
+        with_reactive = any(load.mvar for load in self.case.loads)
         for load in self.case.loads:
             for period in self.periods if load.period is None else (load.period,):
                 due = DueLoad(self.node(period, load.bus), load.account, load.mw * self.energy_per_mw)
-                if load.mvar:
+                if with_reactive:
                     self.reactive[due.node] += load.mvar * self.energy_per_mw
+                    active[int(load.mw < 0), due.node] += abs(load.mw)
+                    self.reactive_share[int(load.mw < 0), due.node] += load.mvar * bool(load.mw)
                 if period in served:
                     self.firm[due.node] -= due.quantity
                     if due.quantity * self.owed[due.node] > 0:
                         still_owed[due.node].append(due)
                 elif due.quantity:
                     self.due.append(due)
+        self.reactive_share /= np.where(active > 0, active, 1)
         for node, loads in still_owed.items():
             part = float(self.owed[node]) / sum(load.quantity for load in loads)
             self.due += [load._replace(quantity=load.quantity * part) for load in loads]

@@ -84,6 +84,8 @@ class Result(Struct, frozen=True, kw_only=True):
     losses_mwh: float = 0.0
     notes: tuple[str, ...] = ()
     """Anything else that the operator should know, such as a resource that could not run as declared."""
+    left_out: tuple[str, ...] = ()
+    """Resources that a live auction had to clear without, by name. `notes` gives the reasons."""
 
     def to_json(self) -> dict[str, Any]:
         """Plain data, as `wattbook clear --json` prints it: the outcome's fields, then the findings."""

@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from math import fsum
 
-from msgspec import Struct
-from msgspec.structs import astuple, fields
+from msgspec import UNSET, Struct
+from msgspec.structs import fields
 
 from wattbook.clearing import Case, Result
 from wattbook.clearing.result import Overload, ResourceAccount, UnitRevenue, Unserved, Voltage
@@ -16,8 +16,9 @@ from wattbook_clients.tools.reports import Table
 
 def records(name: str, kind: type[Struct], items: Sequence[Struct], title: str = "", note: str = "") -> Table:
     """A table whose columns are the fields of `--json`."""
-    header = [field.encode_name for field in fields(kind)]
-    return Table(name, header, list(map(astuple, items)), title=title, note=note)
+    shown = [field for field in fields(kind) if field.default is not UNSET]  # those are a market's memory
+    rows = [tuple(getattr(item, field.name) for field in shown) for item in items]
+    return Table(name, [field.encode_name for field in shown], rows, title=title, note=note)
 
 
 def troubles(result: Result) -> list[Table]:

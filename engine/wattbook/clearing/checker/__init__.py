@@ -8,7 +8,7 @@ from wattbook.clearing.checker.network import network_faults
 from wattbook.clearing.checker.orders import order_faults
 from wattbook.clearing.checker.resources import resource_faults
 from wattbook.clearing.checker.view import View
-from wattbook.clearing.outliers import without_outliers
+from wattbook.clearing.outliers import without
 from wattbook.clearing.result import Result
 from wattbook.protocol.errors import WattbookError
 
@@ -17,7 +17,7 @@ _FAULTS_SHOWN = 3
 
 def check_result(case: Case, result: Result) -> None:
     """Raise WattbookError unless the result balances, keeps every limit and is supported by its prices."""
-    view = View(without_outliers(case)[0], result)
+    view = View(without(case, result.left_out if case.live else ()), result)
     for check in (View.row_faults, order_faults, resource_faults, network_faults, money_faults):
         if faults := list(islice(check(view), _FAULTS_SHOWN)):
             raise WattbookError(f"the auction's result failed its check: {'; '.join(faults)}")

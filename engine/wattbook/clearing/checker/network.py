@@ -22,8 +22,6 @@ class _Injections:
         book, outcome, per_mw = view.case.book, view.outcome, view.energy_per_mw
         served = np.array([period in book.served for period in view.periods])[:, None]
         load = self.table([(row.period, row.bus, row.mw) for row in view.case.loads])
-        self.mvar = self.table([(row.period, row.bus, row.mvar) for row in view.case.loads if row.mvar])
-        self.firm_mvar = self.mvar * served
         self.firm = self.table([(row.period, row.bus, row.quantity / per_mw) for row in book.positions])
         self.firm += self.table([(row.period, row.bus, row.mw) for row in book.schedules]) - load * served
         owed = [
@@ -36,6 +34,26 @@ class _Injections:
         unserved = self.table([(row.period, row.bus, row.mw) for row in view.result.unserved])
         self.unexplained = self.due + self.table(loads) / per_mw - unserved
         """Negative at the reference bus for losses that nobody could supply."""
+        self.unserved = unserved
+        self.with_mvar = (
+            self.table([(row.period, row.bus, abs(row.mvar)) for row in view.case.loads if row.mvar]) > 0
+        )
+        self.mvar = self._mvar(view, unserved)
+        self.firm_mvar = self._mvar(view, self.table(owed)) * served
+        alone = self.table([(row.period, row.bus, row.mvar) for row in view.case.loads if not row.mw])
+        self.idle_mvar = np.where(served, self.firm_mvar, alone)
+        """What flows even if the auction serves nothing."""
+
+    def _mvar(self, view: View, unserved: Floats) -> Floats:
+        """The reactive load that is left when this much goes unserved."""
+        loads = view.case.loads
+        mvar = self.table([(row.period, row.bus, row.mvar) for row in loads if row.mvar])
+        for way in (1, -1) if unserved.any() else ():
+            side = [row for row in loads if way * row.mw > 0]
+            whole = self.table([(row.period, row.bus, abs(row.mw)) for row in side])
+            part = np.maximum(way * unserved, 0) / np.where(whole > 0, whole, np.inf)
+            mvar -= part * self.table([(row.period, row.bus, row.mvar) for row in side])
+        return mvar
 
     def table(self, rows: Sequence[tuple[Period | None, str | None, float]]) -> Floats:
         """A row without a period counts in every one."""
@@ -57,6 +75,7 @@ def network_faults(view: View) -> Iterator[str]:
     power.unexplained[:, 0] += uncovered
     for t, bus in np.argwhere(~(abs(power.unexplained) <= _MW_NOISE / 10)):
         yield f"the load at bus {view.buses[bus]} in period {view.periods[t]} is neither served nor reported"
+    yield from _shortage_faults(view, power, uncovered, lossy)
     surplus = power.added.sum(axis=1) + uncovered
     if network and network.lines:
         circuit = Circuit(view, network)
@@ -71,6 +90,18 @@ def network_faults(view: View) -> Iterator[str]:
     has_fractions = bool(view.case.loads or view.case.book.resources)
     allowed = (view.quantity_noise + view.rounding * has_fractions) / view.energy_per_mw
     yield from _balance_faults(view, surplus, allowed + 1e-12 * abs(power.added).sum())
+
+
+def _shortage_faults(view: View, power: _Injections, uncovered: Floats, lossy: bool) -> Iterator[str]:
+    """Load bids the highest price, and infeed offers the lowest. Reactive load may be shed for its Mvar."""
+    shed, settings = power.unserved.copy(), view.case.settings
+    shed[:, 0] -= uncovered
+    for t, bus in np.argwhere((abs(shed) > _MW_NOISE) & ~(power.with_mvar & lossy)):
+        price = view.price(view.periods[t], view.buses[bus])
+        way, limit = (1, settings.price_max) if shed[t, bus] > 0 else (-1, settings.price_min)
+        if price is not None and way * (limit - price) > view.price_noise + 1e-7 * abs(limit):
+            place = f"bus {view.buses[bus]} in period {view.periods[t]}"
+            yield f"the load at {place} is unserved at a price that it accepts"
 
 
 def _balance_faults(view: View, surplus: Floats, allowed: float) -> Iterator[str]:
@@ -106,9 +137,9 @@ def _ac_faults(
     for t, bus in np.argwhere(wrong):
         yield f"the voltage at bus {view.buses[bus]} in period {view.periods[t]} is wrong or past its limit"
     errors = np.where(working & circuit.single, abs(flows - state.flows), 0)
-    # Fixed reactive load adds losses that nothing can shed, so a firm overload may grow by that much.
-    unavoidable = circuit.ac_state(power.firm, -power.mvar).flows
-    yield from _flow_faults(view, circuit, flows, errors, np.where(working, unavoidable * 1.01, flows))
+    # A load of reactive power alone cannot be shed, so a firm overload may grow by its losses.
+    unavoidable = circuit.ac_state(power.firm, -power.idle_mvar).flows
+    yield from _flow_faults(view, circuit, flows, errors, np.where(working, unavoidable, flows))
     yield from _balance_faults(
         view, surplus - np.where(firm.working, state.losses - firm.losses, 0), _MW_NOISE
     )

@@ -7,32 +7,38 @@ squared current `(P**2 + Q**2) / v` is the one term that is not linear. The plai
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from wattbook.clearing.model.draft import LAST_RESORT, Draft
+from wattbook.clearing.model.draft import FIRM_OVERLOAD, Draft
+from wattbook.clearing.model.loads import Loads
 from wattbook.clearing.model.power_flow import COLLAPSE, firm_power_flow
 from wattbook.clearing.model.topology import Topology
-from wattbook.clearing.program import DUST, INFINITY, Floats, Program, sparse_matrix
+from wattbook.clearing.program import DUST, INFINITY, Floats, Ints, Program, sparse_matrix
 
 
 class Feeder:
-    def __init__(self, draft: Draft, topology: Topology, demand: Floats) -> None:
+    def __init__(self, draft: Draft, topology: Topology, loads: Loads) -> None:
         frame = draft.frame
         self.topology = topology
         self.base = frame.case.settings.network.base_mva * frame.energy_per_mw
-        self.firm = firm_power_flow(frame, topology, self.base)
-        needed = (demand - frame.firm).reshape(frame.shape)
+        fixed = frame.reactive - np.sum(frame.reactive_share * loads.due, axis=0)
+        served = np.repeat(frame.served, len(frame.buses))
+        self.firm = self.idle = firm_power_flow(frame, topology, self.base, fixed * served)
+        if abs(fixed[~served]).max(initial=0) > DUST:  # a load of reactive power alone cannot be shed
+            self.idle = firm_power_flow(frame, topology, self.base, fixed)
+        needed = (loads.demand - frame.firm).reshape(frame.shape)
         # The auction answers for the losses that it adds. The reference bus takes up those of firm results.
         needed[:, 0] += frame.firm.reshape(frame.shape).sum(axis=1) - self.firm.losses.sum(axis=1)
         self.balance = draft.equations(needed)
         # A line's limit holds at whichever end the power enters.
-        received = self.firm.sent - self.firm.losses
-        self.sent = draft.limited(-INFINITY, _admitting(topology.highest, self.firm.sent), LAST_RESORT)
-        self.received = draft.limited(_admitting(topology.lowest, received), INFINITY, LAST_RESORT)
+        self.sent = _limited(draft, -INFINITY, topology.highest, self.idle.sent)
+        self.received = _limited(draft, topology.lowest, INFINITY, self.idle.sent - self.idle.losses)
         self.reactive = draft.columns(np.full(self.sent.shape, -INFINITY), INFINITY)
+        self._reactive_moves = bool(loads.reactive.any())
         self._add_voltages(draft)
-        self._add_branch_equations(draft)
+        self._add_branch_equations(draft, loads)
         self._loss_effects = np.stack(
             [topology.resistance, topology.reactance, topology.resistance**2 + topology.reactance**2]
         )[:, None, :]
@@ -47,12 +53,11 @@ class Feeder:
         drop_per_unit = np.zeros(len(buses))
         for tail, head, resistance in zip(topology.tail, topology.head, topology.resistance, strict=True):
             drop_per_unit[head] = drop_per_unit[tail] + 2 * abs(resistance)
-        weight = LAST_RESORT / np.maximum(drop_per_unit, max(drop_per_unit.max() / 100, 1e-4))
-        slack = np.where(np.arange(len(buses)) == 0, 0, np.full(draft.frame.shape, INFINITY))
-        lower, upper = (_admitting(v**2 * self.base, self.firm.voltage) for v in (self.v_min, self.v_max))
-        self.voltage = draft.limited(lower, upper, weight, slack, slack)
+        per_drop = 1 / np.maximum(drop_per_unit, max(drop_per_unit.max() / 100, 1e-3))
+        lower, upper = self.v_min**2 * self.base, self.v_max**2 * self.base
+        self.voltage = _limited(draft, lower, upper, self.idle.voltage, per_drop)
 
-    def _add_branch_equations(self, draft: Draft) -> None:
+    def _add_branch_equations(self, draft: Draft, loads: Loads) -> None:
         topology, frame = self.topology, draft.frame
         tail, head = topology.tail, topology.head
         draft.add(self.balance[:, tail], self.sent, -1.0)
@@ -65,6 +70,9 @@ class Feeder:
         feeding = np.zeros(len(frame.buses), np.intp)
         feeding[head] = np.arange(len(head))
         draft.add(reactive[:, feeding[tail[tail > 0]]], self.reactive[:, tail > 0], -1.0)
+        period, bus = np.divmod(loads.node, len(frame.buses))
+        away = bus > 0
+        draft.add(reactive[period[away], feeding[bus[away]]], loads.columns[away], loads.reactive[away])
         drop = draft.equations(np.zeros(self.sent.shape))
         draft.add(drop, self.voltage[:, head], 1.0)
         draft.add(drop, self.voltage[:, tail], -1.0)
@@ -73,39 +81,38 @@ class Feeder:
         self._rows = np.stack([active, reactive, drop])
         self._state = np.stack([self.sent, self.reactive, self.voltage[:, tail]])
 
-    def firm_state(self, width: int) -> Floats:
-        """A solution vector that holds the flows and voltages of the firm results alone."""
-        x = np.zeros(width)
-        x[self.sent], x[self.reactive], x[self.voltage] = (
-            self.firm.sent,
-            self.firm.reactive,
-            self.firm.voltage,
-        )
+    def idle_state(self, width: int) -> Floats:
+        """A solution vector that holds the flows and voltages of an auction that adds nothing."""
+        x, idle = np.zeros(width), self.idle
+        x[self.sent], x[self.reactive], x[self.voltage] = idle.sent, idle.reactive, idle.voltage
         return x
+
+    def flows(self, x: Floats) -> Floats:
+        """Active, then reactive."""
+        return x[self._state[:2]]
 
     def linearised(self, program: Program, x: Floats) -> Program:
         """The plain program with the losses that hold near `x`."""
         active, reactive, voltage = self._operating_point(x)
         slopes = np.stack([2 * active, 2 * reactive, -(active**2 + reactive**2) / voltage]) / voltage
-        entries = -self._loss_effects[:, None] * slopes * ~self.firm.collapsed[:, None]
+        entries = -self._loss_effects[:, None] * slopes * ~self.idle.collapsed[:, None]
         entries[abs(entries) < 1e-13] = 0
         losses = sparse_matrix(self._rows[:, None], self._state, entries, program.matrix.shape)
         return replace(program, matrix=sparse.csc_array(program.matrix + losses))
 
-    def with_curvature(self, program: Program, x: Floats, duals: Floats, least_price: float) -> Program:
+    def with_curvature(
+        self, program: Program, x: Floats, duals: Floats, least_price: float, damping: Floats
+    ) -> Program:
         """Add what a flow's departure from `x` costs in further losses, without which passes oscillate."""
-        active, _, voltage = self._operating_point(x)
+        flows, voltage = self.flows(x), self._operating_point(x)[2]
         worth = abs(np.sum(self._loss_effects * duals[self._rows], axis=0))
-        weight = np.maximum(worth, least_price * abs(self.topology.resistance)) / voltage
-        weight[self.firm.collapsed] = 0
+        weight = damping * np.maximum(worth, least_price * abs(self.topology.resistance)) / voltage
+        weight[:, self.idle.collapsed] = 0
+        weight[1] *= self._reactive_moves
         cost, quadratic = program.cost.copy(), program.quadratic.copy()
-        cost[self.sent], quadratic[self.sent] = -2 * weight * active, weight
-        offset = program.offset + float(np.sum(weight * active**2))
+        cost[self._state[:2]], quadratic[self._state[:2]] = -2 * weight * flows, weight
+        offset = program.offset + float(np.sum(weight * flows**2))
         return replace(program, cost=cost, quadratic=quadratic, offset=offset)
-
-    def movement(self, before: Floats, after: Floats) -> float:
-        """The largest change in any flow or squared voltage, in per unit."""
-        return float(abs(after[self._state] - before[self._state]).max(initial=0)) / self.base
 
     def price_parts(self, program: Program, duals: Floats) -> tuple[Floats, Floats]:
         """What line limits and what voltage limits add to the price of each node."""
@@ -126,6 +133,11 @@ class Feeder:
         return active, reactive, np.maximum(voltage, COLLAPSE * self.base)
 
 
-def _admitting(limit: Floats, firm: Floats) -> Floats:
-    """Firm results are rounded, so a limit that they reached can seem passed by a hair."""
-    return np.where(abs(limit - firm) < 10 * DUST, firm, limit)
+def _limited(
+    draft: Draft, lower: Floats | float, upper: Floats | float, idle: Floats, weight: ArrayLike = 1.0
+) -> Ints:
+    """Columns that a lenient draft lets pass their limits, but no further than the idle feeder does."""
+    # Firm results are rounded, so a limit that they reached can seem passed by a hair.
+    low, high = (np.where(abs(limit - idle) < 10 * DUST, idle, limit) for limit in (lower, upper))
+    below, above = np.maximum(low - idle, 0), np.maximum(idle - high, 0)
+    return draft.limited(low, high, FIRM_OVERLOAD * np.asarray(weight), below, above)

@@ -6,12 +6,11 @@ from numpy.typing import ArrayLike
 from wattbook.clearing.frame import Frame
 from wattbook.clearing.program import INFINITY, Builder, Ints, Matrix, sparse_matrix
 
-# What a lenient program pays for a unit of each breach, as a multiple of the case's highest price.
-# It gives up a resource's own wishes first, then leaves a firm overload, and only then sheds load.
-UNMET_WISH = 30.0
-FIRM_OVERLOAD = 100.0
-UNSERVED_LOAD = 1000.0
-LAST_RESORT = 3000.0
+# What a lenient program pays for a unit of each breach, as a multiple of what load is worth.
+# It sheds load first, then gives up a resource's own wishes, and only then leaves a firm overload.
+UNMET_WISH = 3.0
+FIRM_OVERLOAD = 10.0
+LAST_RESORT = 100.0
 
 
 class Draft(Builder):

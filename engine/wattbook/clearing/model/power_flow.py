@@ -26,11 +26,9 @@ class PowerFlow:
     """Periods in which the feeder cannot carry the firm results. They are modelled without losses."""
 
 
-def firm_power_flow(frame: Frame, topology: Topology, base: float) -> PowerFlow:
+def firm_power_flow(frame: Frame, topology: Topology, base: float, reactive: Floats) -> PowerFlow:
     assert frame.case.network is not None
-    drawn = (frame.reactive.reshape(frame.shape) * frame.served[:, None]) * 1j - frame.firm.reshape(
-        frame.shape
-    )
+    drawn = (reactive * 1j - frame.firm).reshape(frame.shape)
     impedance = topology.resistance + 1j * topology.reactance
     voltage = np.full(frame.shape, frame.case.network.reference_voltage_pu**2 * base)
     current = np.zeros((len(frame.periods), topology.tree_size))

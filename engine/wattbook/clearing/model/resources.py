@@ -28,6 +28,11 @@ class Switch:
     off_penalty: float
     """For a unit that must run, and that a lenient program may switch off."""
 
+    @property
+    def held(self) -> list[bool]:
+        """Where it must be on, along the timeline."""
+        return [bool(state) for state in self.firm]
+
     def cost(self, on: Mask) -> float:
         """The start and stop costs that these states add to those already counted."""
         states = list(self.firm)
@@ -54,10 +59,14 @@ class Unit:
     """A store's state at the end of each period."""
     final_charge: float | None = None
     """What the last of those should be."""
+    shortfall: Ints = field(default_factory=lambda: np.empty(0, np.intp))
+    """What a lenient program leaves it short of that."""
     curtailment: Floats = field(default_factory=lambda: np.zeros(1))
     """The penalty that a unit of a renewable's output avoids."""
     idle_penalty: float = 0.0
     """Its penalty for producing nothing in the periods that are new to it."""
+    one_way: bool = False
+    """It must not use its output and its intake in the same period."""
 
     def added(self, x: Floats) -> Floats:
         return x[self.output] if self.intake is None else x[self.output] - x[self.intake]
@@ -149,17 +158,30 @@ def _storage(draft: Draft, store: Storage, nodes: Ints, firm: Floats) -> Unit:
     lower = np.where(pinned, settled, np.minimum(store.min_mwh * frame.units_per_mwh, settled))
     upper = np.where(pinned, settled, np.maximum(store.max_mwh * frame.units_per_mwh, settled))
     final = None if pinned[-1] else store.final_mwh * frame.units_per_mwh
+    shortfall = np.empty(0, np.intp)
     if final is None:
         charge = draft.columns(lower, upper)
     else:
-        last = draft.limited([final], [final], UNMET_WISH, final - lower[-1], upper[-1] - final)
+        weight = UNMET_WISH / store.efficiency_each_way
+        last = draft.limited([final], [final], weight, final - lower[-1], upper[-1] - final)
+        shortfall = draft.breaches[-2] if draft.lenient else shortfall
         charge = np.concatenate([draft.columns(lower[:-1], upper[:-1]), last])
     rows = draft.equations(-np.diff(settled, prepend=0.0))
     draft.add(rows, charge, -1.0)
     draft.add(rows[1:], charge[:-1], 1.0)
     draft.add(rows, intake, store.efficiency_each_way)
     draft.add(rows, discharge, -1 / store.efficiency_each_way)
-    return Unit(store, nodes, firm, discharge, intake, charge=charge, final_charge=final)
+    return Unit(
+        store,
+        nodes,
+        firm,
+        discharge,
+        intake,
+        charge=charge,
+        final_charge=final,
+        shortfall=shortfall,
+        one_way=True,
+    )
 
 
 def _firm_charge(draft: Draft, store: Storage) -> tuple[Floats, Mask]:

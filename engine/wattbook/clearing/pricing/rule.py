@@ -10,11 +10,14 @@ from wattbook.clearing.model.assembly import Model, Solution
 from wattbook.clearing.pricing.ranges import coordinate_ranges, free_directions
 from wattbook.clearing.pricing.support import find_support, supporting_set
 from wattbook.clearing.program import DUST, INFINITY, Builder, Floats, Ints, Mask, Program, totals
-from wattbook.clearing.solvers import Simplex, SolverError, solve_convex
+from wattbook.clearing.quadratic import solve_convex
+from wattbook.clearing.solvers import Simplex, SolverError
 
 _NOISE = 1e-9
 _FAR = 100.0
 """Ranges are explored this many times the span of the price limits past them, to tell which are open."""
+_PAST_A_LIMIT = 1e-6
+"""Of that span. A range that ends at a limit is closed, however a solver rounds its end."""
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,8 @@ class Prices:
 
 
 def choose_prices(model: Model, solution: Solution) -> Prices:
-    start = find_support(model, solution).duals
+    support = find_support(model, solution)
+    start = support.duals if support else solution.duals
     low, high = model.settings.price_min, model.settings.price_max
     buses = totals(model.row_of_node, np.ones(model.frame.size), len(start))
     moves = _moves(model, solution, start)
@@ -39,9 +43,10 @@ def choose_prices(model: Model, solution: Solution) -> Prices:
     ends = np.stack([start, start])
     wide = _boxed(moves, priced, low - far - start[free], high + far - start[free])
     ends[:, free] += np.where(priced, coordinate_ranges(wide, priced, directions[free]), 0)
-    is_open = np.stack([ends[0] < np.minimum(low, start) - DUST, ends[1] > np.maximum(high, start) + DUST])
+    past = _PAST_A_LIMIT * (high - low)
+    is_open = np.stack([ends[0] < low - past, ends[1] > high + past])
     targets = np.clip(_targets(model, solution, ends, is_open), low, high)
-    limited = _boxed(moves, priced, low - start[free], high - start[free])
+    limited = _within(moves, priced, low - start[free], high - start[free])
     duals = start.copy()
     unit = model.frame.units_per_mwh  # the solvers' tolerances suit prices per MWh
     duals[free] += _nearest(_scaled(limited, unit), (targets - start)[free] * unit, buses[free]) / unit
@@ -82,22 +87,36 @@ def _boxed(moves: Program, columns: Mask, lowest: Floats, highest: Floats) -> Pr
     return moves.with_bounds(columns, lower[columns], upper[columns])
 
 
+def _within(moves: Program, columns: Mask, lowest: Floats, highest: Floats) -> Program:
+    """Hold prices to their limits, or where they must pass them, to the least excess in all."""
+    outside = np.flatnonzero(columns & ((lowest > DUST) | (highest < -DUST)))
+    if not len(outside):
+        return _boxed(moves, columns, lowest, highest)
+    builder, priced = Builder(moves), np.flatnonzero(columns)
+    rows = builder.rows(lowest[priced], highest[priced])
+    builder.add(rows, priced, 1.0)
+    for sign in (1.0, -1.0):
+        builder.add(rows, builder.columns(np.zeros(len(rows)), INFINITY, 1.0), sign)
+    point = Simplex(builder.build()).solve()
+    least = np.clip(point.x[: len(columns)], moves.lower, moves.upper) if point else np.zeros(len(columns))
+    lower = np.maximum(moves.lower, np.minimum(lowest, least))
+    upper = np.minimum(moves.upper, np.maximum(highest, least))
+    return moves.with_bounds(columns, lower[columns], upper[columns])
+
+
 def _scaled(moves: Program, factor: float) -> Program:
     columns = replace(moves, lower=moves.lower * factor, upper=moves.upper * factor)
     return replace(columns, row_lower=moves.row_lower * factor, row_upper=moves.row_upper * factor)
 
 
 def _targets(model: Model, solution: Solution, ends: Floats, is_open: Mask) -> Floats:
-    """The middle of a closed range, and the only end of a half-open one unless fixed load goes unserved."""
+    """The middle of a closed range, and the only end of a half-open one."""
     targets: Floats = np.where(is_open[0], ends[1], np.where(is_open[1], ends[0], ends.mean(axis=0)))
     period = np.zeros(len(targets), np.intp)
     period[model.row_of_node] = np.arange(model.frame.size) // len(model.frame.buses)
     unbounded = is_open[0] & is_open[1]
     if unbounded.any():
         targets[unbounded] = _quoted_nearby(model, solution, targets, ~unbounded, period)[unbounded]
-    for columns, side, limit in zip(model.shedding, (1, 0), (INFINITY, -INFINITY), strict=False):
-        shed = abs(np.asarray(model.injections[:, columns] @ solution.x[columns])).reshape(model.frame.shape)
-        targets[(shed.max(axis=1) > DUST)[period] & is_open[side]] = limit
     return targets
 
 

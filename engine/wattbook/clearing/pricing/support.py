@@ -1,13 +1,14 @@
 """The set of prices at which a dispatch is everyone's best choice, and whether its options gain there."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
-from wattbook.clearing.model.assembly import Model, Solution
+from wattbook.clearing.model.assembly import Model, Solution, Stage
 from wattbook.clearing.program import DUST, INFINITY, Builder, Floats, Ints, Program
-from wattbook.clearing.solvers import Simplex, SolverError
+from wattbook.clearing.solvers import Point, Simplex, SolverError
 
 LOSS_TOLERANCE = 1e-8
 """A loss per unit below this is the solvers' noise."""
@@ -37,6 +38,7 @@ def supporting_set(model: Model, solution: Solution) -> Program:
     program, x = solution.program, solution.x
     can_rise, can_fall = x < program.upper - DUST, x > program.lower + DUST
     can_rise[model.breaches] = can_fall[model.breaches] = False
+    can_rise[model.loads.columns] = can_fall[model.loads.columns] = False
     marginal = program.cost + 2 * program.quadratic * x
     earned = np.asarray(program.matrix.T @ solution.duals)
     # Measuring from the solver's own duals keeps its noise from emptying the set.
@@ -50,6 +52,7 @@ def supporting_set(model: Model, solution: Solution) -> Program:
     lower, upper = np.full(len(solution.duals), -INFINITY), np.full(len(solution.duals), INFINITY)
     np.maximum.at(lower, program.matrix.indices[at], ends.min(axis=0))
     np.minimum.at(upper, program.matrix.indices[at], ends.max(axis=0))
+    _add_unserved_bids(model, solution, lower, upper)
     lower, upper = np.minimum(lower, solution.duals), np.maximum(upper, solution.duals)
     several = np.flatnonzero((entries > 1) & (can_rise | can_fall))
     matrix = sparse.csc_array(program.matrix[:, several].T)
@@ -57,8 +60,25 @@ def supporting_set(model: Model, solution: Solution) -> Program:
     return Program(no_cost, no_cost, lower, upper, matrix, least[several], most[several])
 
 
-def find_support(model: Model, solution: Solution) -> Support:
-    """One dual solution can show a loss that another does not, so this searches them all."""
+def _add_unserved_bids(model: Model, solution: Solution, lower: Floats, upper: Floats) -> None:
+    """Load that goes without bids the highest price, and sets it where it is served in part.
+
+    Load that is served in full closes no range of prices: the market's limits keep it from overpaying.
+    """
+    loads, x = model.loads, solution.x[model.loads.columns]
+    rows, limit = model.row_of_node[loads.node], loads.limits.prices[loads.side]
+    short = x > DUST
+    marginal = short & (x < loads.due[loads.side, loads.node] - DUST) & ~loads.limits.dear[loads.side]
+    floor, ceiling = np.where(loads.sign > 0, (short, marginal), (marginal, short))
+    np.maximum.at(lower, rows[floor], limit[floor])
+    np.minimum.at(upper, rows[ceiling], limit[ceiling])
+
+
+def find_support(model: Model, solution: Solution) -> Support | None:
+    """One dual solution can show a loss that another does not, so this searches them all.
+
+    None where a fixed load would pay more than it bids, in a model that cannot shed it.
+    """
     tests, settings = model.tests, model.settings
     active = np.flatnonzero(solution.selected[tests.option])
     losses = np.zeros(len(tests.option))
@@ -70,20 +90,32 @@ def find_support(model: Model, solution: Solution) -> Support:
     rows = tests.add_rows(builder, active)
     shortfalls = builder.columns(np.zeros(len(active)), INFINITY, 1.0)
     builder.add(rows, shortfalls, 1.0)
-    x, duals = _least_loss(model, builder.build(), solution.duals)
+    if (point := _least_loss(model, builder.build(), solution.duals)) is None:
+        return None
+    x, duals = point
     losses[active] = x[shortfalls]
     conflict = active[abs(duals[rows]) > 1e-9] if (losses > LOSS_TOLERANCE).any() else active[:0]
     return Support(x[: len(solution.duals)], losses, conflict)
 
 
-def _least_loss(model: Model, program: Program, known: Floats) -> tuple[Floats, Floats]:
+def _least_loss(model: Model, program: Program, known: Floats) -> Point | None:
     """Within the market's price limits, unless a loop flow or a resource's cost forces a price past them."""
-    rows = np.unique(model.row_of_node)
+    rows, loads = np.unique(model.row_of_node), model.loads
     low, high = model.settings.price_min, model.settings.price_max
-    for lowest, highest in ((low, high), (np.minimum(low, known[rows]), np.maximum(high, known[rows]))):
+    wide = np.stack([np.maximum(high, known), np.minimum(low, known)])
+    if model.stage == Stage.AMPLE:
+        for side in np.flatnonzero(~loads.limits.dear):
+            wide[side, model.row_of_node[loads.due[side] > 0]] = loads.limits.prices[side]
+    for highest, lowest in ((high, low), wide[:, rows]):
         lower, upper = np.maximum(program.lower[rows], lowest), np.minimum(program.upper[rows], highest)
         if (lower <= upper + DUST).all():
             limited = program.with_bounds(rows, np.minimum(lower, upper), upper)
-            if point := Simplex(limited).solve():
-                return point
-    raise SolverError("HiGHS", "no prices for an optimal dispatch")
+            with suppress(SolverError):
+                if point := Simplex(limited).solve():
+                    return point
+    if (known[rows] > wide[0, rows]).any() or (known[rows] < wide[1, rows]).any():
+        return None
+    # The known duals support the dispatch, whatever the solver makes of the set around them.
+    shortfalls = np.maximum(program.row_lower - program.matrix[:, : len(known)] @ known, 0)
+    tests = len(program.cost) - len(known)
+    return Point(np.append(known, shortfalls[len(shortfalls) - tests :]), np.ones(len(shortfalls)))

@@ -13,6 +13,8 @@ from wattbook.protocol.units import Grid
 
 DECIMALS = 9
 """Of quantities and money. Further digits are the solvers' noise."""
+_AT_A_LIMIT = 5e-6
+"""A price per MWh this close to the market's highest or lowest is that one."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Allocation:
         """The net energy that this auction adds at each node."""
         model = self.model
         traded = totals(model.orders.node, model.orders.sign * self.fills, model.frame.size)
-        return np.asarray(model.injections @ self.solution.x + traded + model.fed_in - model.drawn)
+        return np.asarray(model.injections @ self.solution.x + traded - model.loads.demand)
 
     def rounded_prices(self, prices: Floats) -> Floats:
         return _round_prices(self.model, prices)
@@ -52,6 +54,8 @@ def allocate(model: Model, solution: Solution) -> Allocation:
             if columns is not None:
                 x[columns[abs(x[columns]) < DUST]] = 0
     prices = _round_prices(model, chosen.duals[model.row_of_node])
+    for limit in model.loads.limits.prices:
+        prices[abs(prices - limit) < _AT_A_LIMIT / model.frame.units_per_mwh] = limit
     final = replace(solution, x=x)
     return Allocation(model, final, fills, chosen.duals, prices, chosen.unbounded[model.row_of_node])
 
@@ -81,6 +85,9 @@ def _whole_lots(model: Model, solution: Solution, x: Floats, fills: Floats) -> F
         period, sign = orders.node[order], orders.sign[order]
         sources = [(unit.output[period], 1) for unit in steady]
         sources += [(unit.intake[period], -1) for unit in steady if unit.intake is not None]
+        loads = model.loads
+        short = (loads.node == period) & (x[loads.columns] > DUST)
+        sources += zip(loads.columns[short], loads.sign[short], strict=True)
         ways = []
         for whole in (floor(exact[order]), ceil(exact[order])):
             surplus = sign * (lot.value(whole) - fills[order])

@@ -55,5 +55,5 @@ def losses_mwh(allocation: Allocation) -> float:
 
 def collapse_notes(allocation: Allocation) -> Iterator[str]:
     feeder, periods = allocation.model.feeder, allocation.model.frame.periods
-    for t in np.flatnonzero(feeder.firm.collapsed) if feeder else ():
+    for t in np.flatnonzero(feeder.idle.collapsed) if feeder else ():
         yield f"period {periods[t]}: firm positions exceed what the feeder can carry, so losses are left out"

@@ -3,12 +3,17 @@
 from collections import defaultdict
 from math import fsum
 
+import numpy as np
+
+from wattbook.clearing.case import Case
+from wattbook.clearing.frame import Frame
 from wattbook.clearing.model.assembly import Model, Solution
+from wattbook.clearing.program import totals
 from wattbook.clearing.reporting import flows, trades
 from wattbook.clearing.reporting.allocation import allocate, money
 from wattbook.clearing.reporting.schedules import schedules
 from wattbook.clearing.result import ResourceAccount, Result
-from wattbook.protocol.auction import Award, Delivery, Outcome
+from wattbook.protocol.auction import Award, Delivery, Outcome, Price
 
 
 def describe(model: Model, solution: Solution) -> tuple[Result, list[str]]:
@@ -42,6 +47,22 @@ def describe(model: Model, solution: Solution) -> tuple[Result, list[str]]:
         notes=(*unmet, *flows.collapse_notes(allocation)),
     )
     return result, unmet
+
+
+def nothing_done(case: Case, cause: str) -> Result:
+    """The last resort: no award and no price. All load stays due, for the next auction to serve."""
+    frame = Frame(case)
+    nodes = np.array([load.node for load in frame.due], np.intp)
+    missing = totals(nodes, [load.quantity for load in frame.due], frame.size) / frame.energy_per_mw
+    outcome = Outcome(
+        status="feasible",
+        gap=1.0,
+        prices=tuple(Price(period, bus, None) for period in frame.periods for bus in frame.buses),
+        volumes=tuple(trades.volumes(frame.periods, [], [])),
+        dispatch=tuple(trades.unserved_records(frame, missing)) if case.live else (),
+    )
+    unserved = tuple(trades.unserved_rows(frame, missing))
+    return Result(outcome=outcome, unserved=unserved, notes=(f"nothing is traded, since {cause}",))
 
 
 def _rent(awards: list[Award], deliveries: list[Delivery]) -> float:

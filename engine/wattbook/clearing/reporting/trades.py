@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from wattbook.clearing.case import UNSERVED_PREFIX
+from wattbook.clearing.frame import Frame
 from wattbook.clearing.program import DUST, Floats
 from wattbook.clearing.reporting.allocation import DECIMALS, Allocation, clean
 from wattbook.clearing.result import Unserved
@@ -45,13 +46,11 @@ class FixedLoads:
     def __init__(self, allocation: Allocation) -> None:
         self._allocation, self._frame = allocation, allocation.model.frame
         model, x = allocation.model, allocation.solution.x
-        self._shed = np.zeros((2, self._frame.size))
-        for shed, columns in zip(self._shed, model.shedding, strict=False):
-            shed[:] = abs(model.injections[:, columns] @ np.where(x[columns] > DUST, x[columns], 0))
+        self._shed = model.loads.shed(np.where(x > DUST, x, 0))
 
     def deliveries(self) -> Iterator[Delivery]:
         model, prices = self._allocation.model, self._allocation.prices.tolist()
-        due = np.stack([model.drawn, model.fed_in])
+        due = model.loads.due
         drawn_part, fed_in_part = (1 - self._shed / np.where(due > 0, due, 1)).tolist()
         served: defaultdict[tuple[int, str], float] = defaultdict(float)
         for node, account, quantity in self._frame.due:
@@ -68,19 +67,26 @@ class FixedLoads:
         if model.uncovered_losses is not None:
             uncovered = self._allocation.solution.x[model.uncovered_losses]
             missing[:: len(self._frame.buses)] += uncovered * (uncovered > DUST) / self._frame.energy_per_mw
-        for node in np.flatnonzero(missing).tolist():
-            yield Unserved(*self._frame.place(node), round(float(missing[node]), 12))
+        return unserved_rows(self._frame, missing)
 
     def records(self) -> Iterator[Dispatch]:
-        """What a live market must remember, so that a later auction serves just the rest."""
-        missing = self._missing_mw()
-        for node in np.flatnonzero((missing != 0) | (self._frame.owed != 0)).tolist():
-            period, bus = self._frame.place(node)
-            name = UNSERVED_PREFIX if bus is None else f"{UNSERVED_PREFIX} {bus}"
-            yield Dispatch(name, period, round(float(missing[node]), 12), bus)
+        return unserved_records(self._frame, self._missing_mw())
 
     def _missing_mw(self) -> Floats:
         return np.asarray((self._shed[0] - self._shed[1]) / self._frame.energy_per_mw)
+
+
+def unserved_rows(frame: Frame, missing_mw: Floats) -> Iterator[Unserved]:
+    for node in np.flatnonzero(missing_mw).tolist():
+        yield Unserved(*frame.place(node), round(float(missing_mw[node]), 12))
+
+
+def unserved_records(frame: Frame, missing_mw: Floats) -> Iterator[Dispatch]:
+    """What a live market must remember, so that a later auction serves just the rest."""
+    for node in np.flatnonzero((missing_mw != 0) | (frame.owed != 0)).tolist():
+        period, bus = frame.place(node)
+        name = UNSERVED_PREFIX if bus is None else f"{UNSERVED_PREFIX} {bus}"
+        yield Dispatch(name, period, round(float(missing_mw[node]), 12), bus)
 
 
 def volumes(periods: Sequence[Period], won: list[Award], deliveries: list[Delivery]) -> list[Volume]:

@@ -4,18 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from wattbook.clearing.model.ac import Feeder
 from wattbook.clearing.model.assembly import Model, Solution
-from wattbook.clearing.program import INFINITY, Mask, Program
+from wattbook.clearing.program import INFINITY, Floats, Mask, Program
+from wattbook.clearing.quadratic import solve_convex
 from wattbook.clearing.search.budget import Budget, tie_tolerance
+from wattbook.clearing.search.losses import solve_with_losses
 from wattbook.clearing.search.master import Master, both_ways
 from wattbook.clearing.search.sharing import break_ties
-from wattbook.clearing.solvers import Point, Simplex, SolverError, solve_convex, solve_mixed
+from wattbook.clearing.solvers import Point, Simplex, solve_mixed
 
-_LOSS_PASSES = 40
-_SETTLED_PU = 1e-8
-_CLOSE_ENOUGH_PU = 1e-5
-"""Losses err by the square of the last pass's movement, so this is still far inside any meter's accuracy."""
+_FAILED_COMMITMENTS = 12
+"""After this many that the feeder cannot carry, the units that can be off stay off."""
 
 
 class Dispatcher:
@@ -41,9 +40,10 @@ class Dispatcher:
         model = self._model
         master = self._master = self._master or Master(model, model.program)
         best: Solution | None = None
-        bound, seen = -INFINITY, set()
-        while True:
-            problem, integer = master.problem()
+        bound, seen, dead = -INFINITY, set(), set()
+        failed: list[Mask] = []
+        while len(failed) < _FAILED_COMMITMENTS:
+            problem, integer = master.problem(without=failed)
             problem = problem.with_bounds(model.options.columns, selected, selected)
             slack = budget.slack(model.welfare(best)) if best else self._first_slack(problem, budget)
             cutoff = best.cost - slack if best and not model.feeder else INFINITY
@@ -53,14 +53,20 @@ class Dispatcher:
                 break
             if master.add_modes(found.x) and not best:
                 continue
-            on, charging = master.states(found.x), found.x[model.intakes] > found.x[model.discharges]
-            pattern = on.tobytes(), master.modes.tobytes(), (charging & master.modes).tobytes()
+            on = master.states(found.x)
+            charging = np.where(found.x[model.intakes] > found.x[model.discharges], 1.0, -1.0) * master.modes
+            pattern = on.tobytes(), charging.astype(int).tobytes()
+            if pattern in dead and on.size:
+                failed.append(on)
+                continue
             if pattern in seen:  # the tangents are exact for it, so what gap remains is the solver's own
                 bound = max(bound, best.cost - slack) if best and found.finished else bound
                 break
             seen.add(pattern)
             solution = self._fixed(selected, on, charging)
-            if solution and (best is None or solution.cost < best.cost):
+            if solution is None:
+                dead.add(pattern)
+            elif best is None or solution.cost < best.cost:
                 best = solution
             master.add_tangents(found.x)
             if solution:
@@ -69,6 +75,8 @@ class Dispatcher:
             closed = best and not model.feeder and best.cost - bound <= budget.slack(model.welfare(best))
             if closed or (best and budget.seconds <= 0):
                 break
+        if best is None and model.feeder and model.lenient:
+            best = self._fixed(selected, master.firm_states(), np.zeros(len(model.intakes)))
         return replace(best, bound=min(bound, best.cost)) if best else None
 
     def _first_slack(self, problem: Program, budget: Budget) -> float:
@@ -79,8 +87,11 @@ class Dispatcher:
         gap = max(budget.gap, 1e-4 * self._model.program.quadratic.any())
         return max(gap * abs(problem.value(relaxed.x)) if relaxed else 0.0, tie_tolerance(0.0))
 
-    def _fixed(self, selected: Mask, on: Mask, charging: Mask | None) -> Solution | None:
-        """A store keeps both directions, except where it would use them at once and `charging` picks one."""
+    def _fixed(self, selected: Mask, on: Mask, charging: Floats | None) -> Solution | None:
+        """A store keeps both directions, except where it would use them at once.
+
+        There `charging` picks one: 1 to charge, -1 to discharge, and 0 for the one that it uses more.
+        """
         model = self._model
         program = model.program.with_bounds(model.options.columns, selected, selected)
         switching = 0.0
@@ -97,37 +108,17 @@ class Dispatcher:
             clash = both_ways(model, solution.x)
             if charging is None or not clash.any():
                 return solution
-            program = program.with_bounds(
-                np.where(charging, model.discharges, model.intakes)[clash], 0.0, 0.0
-            )
+            net = solution.x[model.intakes] - solution.x[model.discharges]
+            takes = np.where(charging == 0, net, charging) > 0
+            program = program.with_bounds(np.where(takes, model.discharges, model.intakes)[clash], 0.0, 0.0)
         return None
 
     def _convex(self, program: Program, selected: Mask) -> tuple[Program, Point] | None:
         if feeder := self._model.feeder:
-            # The last solution is the closer start, but only the firm state is sure to admit doing nothing.
-            firm = Point(feeder.firm_state(len(program.cost)), np.zeros(len(program.row_lower)))
-            warm = self._last and self._with_losses(feeder, program, self._last)
-            return warm or self._with_losses(feeder, program, firm)
+            solved = solve_with_losses(self._model, feeder, program, self._last)
+            self._last = solved[1] if solved else self._last
+            return solved
         if self._simplex:
             self._simplex.set_bounds(self._model.options.columns, selected, selected)
         point = self._simplex.solve() if self._simplex else solve_convex(program, self._unit)
         return (program, point) if point else None
-
-    def _with_losses(self, feeder: Feeder, plain: Program, last: Point) -> tuple[Program, Point] | None:
-        """Sequential quadratic programming: linearise the losses about each solution until it stays put."""
-        least_price = 1e-2 / self._unit
-        for number in range(_LOSS_PASSES):
-            program = feeder.with_curvature(feeder.linearised(plain, last.x), *last, least_price)
-            try:
-                point = solve_convex(program, self._unit)
-            except SolverError:  # a linearisation can be feasible by a hair, which is as good as not
-                return None
-            if point is None:
-                return None
-            movement, last = feeder.movement(last.x, point.x), point
-            if movement < _SETTLED_PU and number:
-                break
-        if movement > _CLOSE_ENOUGH_PU:
-            return None
-        self._last = last
-        return program, last

@@ -4,6 +4,7 @@ HiGHS takes no quadratic costs with integers, so tangents stand in for them from
 program's value a bound on the true cost, and each solution that it learns from tightens the bound.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -24,7 +25,7 @@ class Master:
         self._plain = replace(program, quadratic=0 * program.quadratic)
         self._builder = Builder(self._plain)
         self._integers = [model.options.columns]
-        self._operating_point = model.feeder.firm_state(len(program.cost)) if model.feeder else None
+        self._operating_point = model.feeder.idle_state(len(program.cost)) if model.feeder else None
         self._switch_of = np.full(len(program.cost), -1)
         states = [self._add_switch(switch) for switch in model.switches]
         self._states = np.array(states, np.intp).reshape(len(states), len(model.frame.periods))
@@ -41,9 +42,14 @@ class Master:
                 (1 - fraction) * lowest[self._curved] + fraction * program.upper[self._curved]
             )
 
-    def problem(self) -> tuple[Program, Mask]:
-        """The program as it stands, and which of its columns are whole numbers."""
+    def problem(self, without: Sequence[Mask] = ()) -> tuple[Program, Mask]:
+        """The program as it stands, less some on and off states, and which columns are whole numbers."""
         program, feeder = self._builder.build(), self._model.feeder
+        if without:
+            builder, on = Builder(program), np.array(without)
+            rows = builder.rows(-INFINITY, on.sum(axis=(1, 2)) - 1)
+            builder.add(rows[:, None, None], self._states, np.where(on, 1.0, -1.0))
+            program = builder.build()
         if feeder and self._operating_point is not None:
             program = feeder.linearised(program, self._operating_point)
         integer = np.zeros(len(program.cost), bool)
@@ -52,6 +58,10 @@ class Master:
 
     def states(self, x: Floats) -> Mask:
         return x[self._states] > 0.5
+
+    def firm_states(self) -> Mask:
+        """On only where an earlier auction said so."""
+        return self.states(self._builder.bounds()[0])
 
     def constrain(self, columns: Ints, coefficients: ArrayLike, most: float) -> None:
         self._builder.add(self._builder.rows(-INFINITY, most), columns, coefficients)
@@ -86,7 +96,7 @@ class Master:
 
     def _add_switch(self, switch: Switch) -> Ints:
         builder = self._builder
-        lower = np.array([bool(state) for state in switch.firm], float)
+        lower = np.array(switch.held, float)
         upper, cost = lower.copy(), np.zeros(len(lower))
         upper[switch.at], cost[switch.at] = 1.0, -switch.off_penalty
         # There are as many stops as starts, but for the difference between the first state and the last.

@@ -1,4 +1,4 @@
-"""Ties among selections of options: priority, then volume, then time."""
+"""Ties among selections of options: fixed loads, priority, then volume, then time."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ class Preference:
     step: float
 
     def value(self, model: Model, solution: Solution) -> float:
-        on_orders = self.weights[model.steps.columns].any()
+        on_orders = self.weights[model.steps.columns].any() or self.weights[model.loads.columns].any()
         return float(self.weights @ (break_ties(model, solution)[0] if on_orders else solution.x))
 
 
@@ -34,6 +34,10 @@ def preferences(model: Model, allowed: Mask) -> Iterator[Preference]:
         spread[options.columns] = weights
         return spread
 
+    if len(model.loads.columns):
+        served = np.zeros(len(model.program.cost))
+        served[model.loads.columns] = -1.0
+        yield Preference(served, lot)
     for rank in (HIGH, MEDIUM):
         if (allowed & (options.rank == rank)).any():
             yield Preference(on_options(options.rank == rank), 1.0)

@@ -17,7 +17,7 @@ from wattbook.clearing.search.dispatch import Dispatcher
 from wattbook.clearing.search.master import Master
 from wattbook.clearing.search.monotone import PriceBounds, is_monotone
 from wattbook.clearing.search.preferences import merit, preferences
-from wattbook.clearing.solvers import Simplex, solve_mixed
+from wattbook.clearing.solvers import Simplex, SolverError, solve_mixed
 
 _FRUITLESS_ROUNDS = 20
 """After this many proposals that improve nothing, a tie or a search with losses is left as it is."""
@@ -28,13 +28,20 @@ class Found:
     solution: Solution
     bound: float
     """No valid solution costs less."""
+    trouble: str | None = None
+    """Why the search ended early, if a solver gave up."""
 
 
 def search(model: Model, dispatcher: Dispatcher, allowed: Mask, start: Solution, budget: Budget) -> Found:
     """The best valid solution that awards only allowed options. `start` is a valid one."""
     if not allowed.any():
         return Found(start, start.bound)
-    return _Search(model, dispatcher, allowed, start, budget).run()
+    found = None
+    try:
+        found = _Search(model, dispatcher, allowed, start, budget)
+        return found.run()
+    except SolverError as error:
+        return replace(found.result() if found else Found(start, -INFINITY), trouble=str(error))
 
 
 class _Search:
@@ -67,6 +74,9 @@ class _Search:
             exhausted = self._propose()
             if not exhausted:
                 self._settle_ties()
+        return self.result()
+
+    def result(self) -> Found:
         return Found(self.best, min(self.unjudged_bound, self.judged_bound, self.best.cost))
 
     def _tolerance(self) -> float:

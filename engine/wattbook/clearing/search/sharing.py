@@ -1,11 +1,9 @@
-"""Ties among ordinary orders: the larger volume, then time priority."""
-
-from dataclasses import replace
+"""Ties within one selection: fixed loads first, then the larger volume, then time priority."""
 
 import numpy as np
 
 from wattbook.clearing.model.assembly import Model, Solution
-from wattbook.clearing.program import DUST, Builder, Floats
+from wattbook.clearing.program import DUST, Builder, Floats, Program
 from wattbook.clearing.solvers import Simplex
 
 _INDIFFERENT = 1e-8
@@ -24,24 +22,34 @@ def break_ties(model: Model, solution: Solution) -> tuple[Floats, Floats]:
         tied[direction] &= x[direction] > DUST
     waiting = np.flatnonzero(tied[steps.columns[steps.of_order]])
     fills = _in_time_priority(model, x)
-    if not (len(waiting) or len(model.intakes)):
+    if not (len(waiting) or len(model.intakes) or tied[model.loads.columns].any()):
         return x, fills
     # The tied steps give way to their orders, so that time priority also holds between buses.
     others = tied.copy()
     others[steps.columns] = False
     effort = np.zeros(len(x))
     effort[model.intakes] = effort[model.discharges] = 1e-2
-    activity = program.matrix @ np.where(tied, x, 0)
-    columns = np.flatnonzero(others)
-    face = replace(
-        program.with_bounds(~others, 0.0, 0.0), cost=effort, row_lower=activity, row_upper=activity
+    effort[model.loads.columns] = 5.0
+    # Columns hold changes, so that the solver's noise cannot make the present dispatch infeasible.
+    columns, no_change = np.flatnonzero(others), np.zeros(len(program.row_lower))
+    builder = Builder(
+        Program(
+            effort[columns],
+            np.zeros(len(columns)),
+            (program.lower - x)[columns],
+            (program.upper - x)[columns],
+            program.matrix[:, columns],
+            no_change,
+            no_change,
+        )
     )
-    builder = Builder(face.keeping(others))
     preference = 2 - np.arange(len(waiting)) / max(len(waiting), 1)
-    filled = builder.columns(0.0, orders.quantity[waiting], -preference)
+    filled = builder.columns(-fills[waiting], (orders.quantity - fills)[waiting], -preference)
     builder.add(steps.row[steps.of_order[waiting]], filled, orders.sign[waiting])
-    if point := Simplex(builder.build(), presolve=True).solve():
-        x[columns], fills[waiting] = point.x[: len(columns)], point.x[filled]
+    face = builder.build()
+    if point := Simplex(face, presolve=True).solve() or Simplex(face).solve():
+        x[columns] += point.x[: len(columns)]
+        fills[waiting] += point.x[filled]
         x[steps.columns] = np.bincount(steps.of_order, fills, len(steps.columns))
     return x, fills
 
