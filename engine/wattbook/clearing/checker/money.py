@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from math import fsum
 
+from wattbook.clearing.checker.orders import award_values
 from wattbook.clearing.checker.view import View
 
 
@@ -13,7 +14,7 @@ def money_faults(view: View) -> Iterator[str]:
     if not _sums_to(received, -outcome.congestion_rent):
         yield "the congestion rent is not what buyers pay beyond what sellers receive"
     costs = [-resource.cost - resource.curtailment_penalty for resource in view.result.resources]
-    if not _sums_to([*_values(view), *costs], outcome.welfare, 1e-7):
+    if not _sums_to([*award_values(view), *costs], outcome.welfare, 1e-7):
         yield "the welfare is not the value of the awards less the costs"
     if not _sums_to([max(outcome.welfare - premium.baseline_welfare, 0)], premium.amount):
         yield "the premium is not the welfare less the baseline's"
@@ -30,20 +31,6 @@ def money_faults(view: View) -> Iterator[str]:
     for resource in view.result.resources:
         if resource.make_whole and not _sums_to([resource.cost, -resource.revenue], resource.make_whole):
             yield f"the make-whole payment of {resource.name!r} is not its loss"
-
-
-def _values(view: View) -> Iterator[float]:
-    """What each award is worth at its own order's price: positive for a purchase."""
-    book = view.case.book
-    for order, fill in zip(book.orders, view.fills, strict=True):
-        if fill is not None:
-            yield fill.quantity * (order.price if order.side == "buy" else -order.price)
-    awarded = {(a.participant, a.id, a.option) for a in view.outcome.awards if a.option is not None}
-    for flexible in book.flexible:
-        for option in flexible.options:
-            if (flexible.participant, flexible.id, option.name) in awarded:
-                worth = fsum(leg.quantity * leg.price for leg in option.legs)
-                yield worth if flexible.side == "buy" else -worth
 
 
 def _sums_to(parts: list[float], total: float, relative: float = 1e-12) -> bool:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from math import inf
+from math import fsum, inf
 
 from wattbook.clearing.checker.view import View
 from wattbook.protocol.auction import Award, BookOrder, FlexibleOrder
@@ -29,6 +29,20 @@ def order_faults(view: View) -> Iterator[str]:
         for quantity in {award.quantity for award in view.outcome.awards}:
             if lots.steps(quantity) == OFF_GRID:
                 yield f"an award of {quantity} is not a whole number of lots"
+
+
+def award_values(view: View) -> Iterator[float]:
+    """What each award is worth at its own order's price: positive for a purchase."""
+    book = view.case.book
+    for order, fill in zip(book.orders, view.fills, strict=True):
+        if fill is not None:
+            yield fill.quantity * (order.price if order.side == "buy" else -order.price)
+    awarded = {(a.participant, a.id, a.option) for a in view.outcome.awards if a.option is not None}
+    for flexible in book.flexible:
+        for option in flexible.options:
+            if (flexible.participant, flexible.id, option.name) in awarded:
+                worth = fsum(leg.quantity * leg.price for leg in option.legs)
+                yield worth if flexible.side == "buy" else -worth
 
 
 def _ordinary_faults(view: View) -> Iterator[str]:

@@ -68,7 +68,7 @@ def _settle(
 
 def _error(program: Program, following: Program, point: Point, unit: float) -> float:
     """By how much a solution misses the losses and the prices that hold at itself, as tolerances."""
-    losses = np.abs(following.matrix @ point.x - program.matrix @ point.x).max() / unit
+    losses = abs(np.asarray(following.matrix @ point.x - program.matrix @ point.x)).max() / unit
     old, new = program.reduced_costs(*point), following.reduced_costs(*point)
     # A column that a bound holds in both programs does not care by how much.
     held = (point.x <= program.lower) & (new >= 0) | (point.x >= program.upper) & (new <= 0)
