@@ -16,6 +16,8 @@ class BareBroker:
     def __init__(self, folder, certificate=None):
         self.port = free_port()
         self.url = f"{'mqtts' if certificate else 'mqtt'}://127.0.0.1:{self.port}"
+        websocket = free_port()
+        self.websocket_url = f"{'wss' if certificate else 'ws'}://127.0.0.1:{websocket}"
         self.config = folder / "nats.conf"
         tls = ""
         if certificate:
@@ -28,6 +30,7 @@ class BareBroker:
             max_payload: 8MB
             jetstream {{ store_dir: "{folder}" }}
             mqtt {{ listen: "127.0.0.1:{self.port}", {tls} }}
+            websocket {{ listen: "127.0.0.1:{websocket}", {tls or "no_tls: true"} }}
             authorization {{ users: [
                 {{ user: alice, password: secret, permissions: {{ subscribe: ["open", "open.>"] }} }}
             ] }}

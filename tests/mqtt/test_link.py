@@ -7,7 +7,9 @@ import pytest
 import trustme
 
 from tests.mqtt.brokers import BareBroker
+from tests.support.brokers import PlainClient
 from tests.support.cli import free_port
+from tests.support.live import wait_for
 from wattbook import mqtt
 from wattbook.mqtt import wire
 
@@ -54,6 +56,13 @@ def ignore(*_):
     pass
 
 
+def is_retained(broker, topic):
+    with PlainClient(broker.port, "alice", "secret") as reader:
+        reader.subscribe(topic)
+        reader.subscribe("open/after")
+        return reader.messages
+
+
 async def failure_of(endpoint):
     with pytest.raises(mqtt.BrokerError) as caught:
         async with mqtt.connect(endpoint, ignore):
@@ -62,13 +71,15 @@ async def failure_of(endpoint):
     return caught.value
 
 
+@pytest.mark.parametrize("url", ["url", "websocket_url"])
 @pytest.mark.parametrize("which", ["broker", "tls_broker"])
-async def test_messages_of_every_length_arrive_whole_and_in_order(request, which):
+async def test_messages_of_every_length_arrive_whole_and_in_order(request, which, url):
+    chosen = request.getfixturevalue(which)
     edges = [edge + step for edge in (2**7, 2**14, 2**21) for step in (-10, -9, -8)]
     draw = random.Random(1)
     payloads = [draw.randbytes(size) for size in [0, *edges, *(draw.randrange(300) for _ in range(3000))]]
     inbox = Inbox()
-    async with mqtt.connect(alice(request.getfixturevalue(which)), inbox) as link:
+    async with mqtt.connect(alice(chosen, getattr(chosen, url)), inbox) as link:
         await link.subscribe("open/é")
         for payload in payloads:
             link.publish("open/é", payload)
@@ -85,18 +96,19 @@ async def test_packets_may_be_cut_at_any_byte():
     line = wire.Wire(
         ours, lambda *message: seen.append(message), lambda: control.append(line.recv(9)), ignore
     )
-    for byte in b"\x31\xcb\x01\x00\x01t" + b"x" * 200 + b"\xd0\x00" + b"\x30\x03\x00\x01u":
+    for byte in b"\x31\xcb\x01\x00\x01t" + b"x" * 200 + b"\xd0\x00\xb0\x02id" + b"\x30\x03\x00\x01u":
         theirs.send(bytes([byte]))
         line._read()
-    assert (seen, control) == ([("t", b"x" * 200, True), ("u", b"", False)], [b"\xd0\x00"])
+    assert (seen, control) == ([("t", b"x" * 200, True), ("u", b"", False)], [b"\xb0\x02id"])
     line.end("done")
     theirs.close()
 
 
 async def test_retained_messages_are_marked_and_unsubscribing_ends_delivery(broker):
+    inbox = Inbox()
     async with mqtt.connect(alice(broker), ignore) as link:
         link.publish("open/kept", b"old", retain=True)
-    inbox = Inbox()
+    wait_for(lambda: is_retained(broker, "open/kept"))  # NATS stores it a moment after passing it on
     async with mqtt.connect(alice(broker), inbox) as link:
         await link.subscribe("open/kept", "open/other")
         assert await inbox.next() == ("open/kept", b"old", True)
@@ -136,6 +148,7 @@ async def test_each_failure_gets_one_helpful_line(broker, tls_broker):
     assert isinstance(await failure_of(mqtt.Endpoint.parse(tls_broker.url)), mqtt.BadCertificate)
     for url in (broker.url.replace("mqtt:", "mqtts:"), tls_broker.url.replace("mqtts:", "mqtt:")):
         assert isinstance(await failure_of(mqtt.Endpoint.parse(url)), mqtt.BrokerUnreachable)
+    assert "refused the WebSocket" in str(await failure_of(alice(broker, broker.url.replace("mqtt:", "ws:"))))
     async with mqtt.connect(alice(broker), ignore) as link:
         with pytest.raises(mqtt.SubscriptionRefused, match="'alice' read private/bob:"):
             await link.subscribe("open/x", "private/bob")
@@ -152,13 +165,19 @@ async def test_a_stalled_broker_ends_the_connection_before_memory_runs_out(own_b
             await link.drain()
 
 
-async def test_the_answer_to_a_ping_reaches_paho(broker):
-    async with mqtt.connect(alice(broker), ignore) as link:
-        paho = link._session._client
-        paho._send_pingreq()
-        assert paho._ping_t
-        await link.subscribe("open/x")
-        assert not paho._ping_t
+async def test_a_silent_node_of_a_cluster_is_left_and_then_passed_over(broker, own_broker):
+    endpoint, visited = alice(broker, f"{own_broker.url},{broker.url}"), []
+
+    async def session(link):
+        visited.append(str(link.address))
+        if visited[-1] == own_broker.url:
+            own_broker.process.send_signal(signal.SIGSTOP)
+            await asyncio.Event().wait()
+
+    async with asyncio.timeout(mqtt.link.KEEPALIVE_SECONDS):
+        await mqtt.stay_connected(endpoint, ignore, session)
+    await mqtt.stay_connected(endpoint, ignore, session)
+    assert visited[-2:] == [broker.url, broker.url]
 
 
 async def test_pings_notice_a_dead_broker(own_broker):

@@ -13,20 +13,28 @@ from wattbook.protocol.errors import InputError
 
 _BETWEEN_URLS = re.compile(r"\s*,\s*(?=[a-z]+://)", re.IGNORECASE)
 _URL = re.compile(
-    r"(?P<scheme>mqtts?)://(?:(?P<user>[^:]*)(?::(?P<password>.*))?@)?"
-    r"(?:\[(?P<ipv6>[0-9a-f:.]+)\]|(?P<host>[\w.-]+))(?::(?P<port>[0-9]{1,5}))?/?",
+    r"(?P<scheme>mqtts?|wss?)://(?:(?P<user>[^:]*)(?::(?P<password>.*))?@)?"
+    r"(?:\[(?P<ipv6>[0-9a-f:.]+)\]|(?P<host>[\w.-]+))(?::(?P<port>[0-9]{1,5}))?"
+    r"(?P<path>/[\w./~%?=&+-]*)?",
     re.IGNORECASE,
 )
+_PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
 
 
 class Address(NamedTuple):
     host: str
     port: int
     tls: bool = False
+    path: str | None = None
+    """For MQTT over WebSocket."""
+
+    @property
+    def scheme(self) -> str:
+        return ("mqtt" if self.path is None else "ws") + "s" * self.tls
 
     def __str__(self) -> str:
         host = f"[{self.host}]" if ":" in self.host else self.host
-        return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
+        return f"{self.scheme}://{host}:{self.port}{self.path or ''}"
 
 
 @dataclass(frozen=True)
@@ -50,8 +58,9 @@ class Endpoint:
         ca_file: str | PathLike[str] | None = None,
         ssl_context: ssl.SSLContext | None = None,
     ) -> Self:
-        """Read `mqtt://[user[:password]@]host[:port]` or `mqtts://...`, or several with commas between.
+        """Read `mqtt://[user[:password]@]host[:port]` or several with commas between.
 
+        `mqtts://` uses TLS. `ws://` and `wss://` use a WebSocket, by default with the path `/mqtt`.
         The arguments `user` and `password` fill in what the URLs leave out.
         """
         parts = [_split(url) for url in _BETWEEN_URLS.split(urls.strip())]
@@ -62,7 +71,9 @@ class Endpoint:
         endpoint = cls(addresses, user, password, None if ca_file is None else Path(ca_file), ssl_context)
         if ca_file is not None:
             if not addresses[0].tls:
-                raise InputError(f"a CA file was given, but {endpoint} does not use TLS: write mqtts://")
+                raise InputError(
+                    f"a CA file was given, but {endpoint} does not use TLS: write {addresses[0].scheme}s://"
+                )
             endpoint.tls_context()
         return endpoint
 
@@ -72,6 +83,11 @@ class Endpoint:
     def login(self, user: str | None, password: str | None) -> Self:
         """The same broker, as another user."""
         return replace(self, user=user, password=password)
+
+    def starting_at(self, address: Address) -> Self:
+        """The same cluster, with this node tried first."""
+        first = self.addresses.index(address)
+        return replace(self, addresses=self.addresses[first:] + self.addresses[:first])
 
     def rotated(self) -> Self:
         """The same cluster, with the first node tried last."""
@@ -97,18 +113,22 @@ def _system_trust() -> ssl.SSLContext:
 
 def _split(url: str) -> re.Match[str]:
     part = _URL.fullmatch(url)
-    if part is None:
+    if part is None or (part["scheme"].lower().startswith("mqtt") and part["path"] not in (None, "/")):
         # The text is not repeated: nobody can tell which part of a broken URL is the password.
-        raise InputError("a broker URL looks like mqtt://[user:password@]host:port, or mqtts:// for TLS")
+        raise InputError(
+            "a broker URL looks like mqtt://[user:password@]host:port, or mqtts:// for TLS, "
+            "or ws:// or wss:// for a WebSocket"
+        )
     return part
 
 
 def _address(part: re.Match[str]) -> Address:
-    tls = part["scheme"].lower() == "mqtts"
-    port = int(part["port"] or (8883 if tls else 1883))
+    scheme = part["scheme"].lower()
+    port = int(part["port"] or _PORTS[scheme])
     if not 0 < port < 65536:
         raise InputError("a broker's port lies between 1 and 65535")
-    return Address(part["host"] or part["ipv6"], port, tls)
+    path = (part["path"] or "/mqtt") if scheme.startswith("ws") else None
+    return Address(part["host"] or part["ipv6"], port, scheme in ("mqtts", "wss"), path)
 
 
 def _shared(parts: list[re.Match[str]], name: str) -> str | None:

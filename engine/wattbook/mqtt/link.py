@@ -1,4 +1,4 @@
-"""One connection to a broker. aiomqtt logs in, subscribes and keeps it alive; `Wire` carries the messages."""
+"""One connection to a broker. aiomqtt logs in and subscribes; `Wire` carries the messages."""
 
 import asyncio
 import logging
@@ -6,12 +6,14 @@ import secrets
 import socket
 import ssl
 import sys
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable
 from contextlib import asynccontextmanager, suppress
+from math import inf
 from typing import Any, NamedTuple, NoReturn, TypeVar, cast
 
 import aiomqtt
 from aiomqtt.exceptions import MqttConnectError
+from paho.mqtt.client import WebsocketConnectionError
 
 from wattbook.mqtt.endpoint import Address, Endpoint
 from wattbook.mqtt.errors import (
@@ -22,10 +24,15 @@ from wattbook.mqtt.errors import (
     LoginRefused,
     SubscriptionRefused,
 )
-from wattbook.mqtt.wire import OnMessage, Wire
+from wattbook.mqtt.internals import AiomqttClient
+from wattbook.mqtt.keepalive import KeepAlive
+from wattbook.mqtt.wire import OnMessage
 
 KEEPALIVE_SECONDS = 20
 """A broker publishes the will of a client that has been silent for one and a half times this."""
+
+CLUSTER_SECONDS = 3.0
+"""How long a node of a cluster may take over a login or a ping, before the next one is tried."""
 
 _ANSWER_SECONDS = 10.0
 _GOODBYE_SECONDS = 2.0
@@ -44,44 +51,24 @@ class Will(NamedTuple):
     retain: bool = False
 
 
-class _Session(aiomqtt.Client):
-    """Everything that reaches below aiomqtt's public interface."""
-
-    wire: Wire | None = None
-
-    def hand_over(self, on_message: OnMessage, on_end: Callable[[str | Exception], object]) -> Wire:
-        paho = self._client
-        connection = paho.socket()
-        if not isinstance(connection, socket.socket):
-            raise aiomqtt.MqttError("it closed the connection")
-        self.wire = Wire(connection, on_message, paho.loop_read, on_end)
-        paho.on_socket_register_write = paho.on_socket_unregister_write = None
-        paho._sock = cast(Any, self.wire)
-        return self.wire
-
-    def say_goodbye(self) -> None:
-        self._client.on_disconnect = None
-        self._client.disconnect()
-
-    def release(self) -> None:
-        self._client._sock_close()
-
-    def _on_disconnect(self, *_: object, **__: object) -> None:
-        if self.wire is not None:
-            self.wire.end("the broker stopped answering")
-        elif not self._connected.done():  # aiomqtt would wait out its whole timeout
-            self._connected.set_exception(aiomqtt.MqttError("it closed the connection"))
-
-
 class Link:
     """An open connection, as `connect` gives it."""
 
-    def __init__(self, session: _Session, address: Address, user: str | None, on_message: OnMessage) -> None:
+    def __init__(
+        self,
+        session: AiomqttClient,
+        address: Address,
+        user: str | None,
+        on_message: OnMessage,
+        keepalive: float,
+        patience: float,
+    ) -> None:
         self.address = address
         self._session = session
         self._user = user
         self._ended: asyncio.Future[Exception] = asyncio.get_running_loop().create_future()
         self._wire = session.hand_over(on_message, self._on_end)
+        self._keepalive = KeepAlive(self._wire, keepalive, patience)
 
     @property
     def connected(self) -> bool:
@@ -91,6 +78,11 @@ class Link:
     def backlog(self) -> int:
         """Bytes that were published but not yet taken by the operating system."""
         return len(self._wire.unsent)
+
+    @property
+    def congested(self) -> bool:
+        """Whether a message has been under way, in either direction, for longer than a moment."""
+        return self._keepalive.congested
 
     def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
         """Send at the next turn of the event loop, together with whatever else is published until then.
@@ -120,7 +112,7 @@ class Link:
         self._wire.resume_reading()
 
     async def subscribe(self, *topics: str) -> None:
-        codes = await self._ask(self._session.subscribe([(topic, 0) for topic in topics]))
+        codes = await self._ask(self._session.subscribe([(topic, 0) for topic in topics], timeout=inf))
         refused = [topic for topic, code in zip(topics, codes, strict=True) if _number(code) >= 0x80]
         if refused:
             who = "anonymous users" if self._user is None else repr(self._user)
@@ -130,7 +122,7 @@ class Link:
             )
 
     async def unsubscribe(self, *topics: str) -> None:
-        await self._ask(self._session.unsubscribe(list(topics)))
+        await self._ask(self._session.unsubscribe(list(topics), timeout=inf))
 
     async def lost(self) -> NoReturn:
         """Wait until the connection ends, then raise ConnectionLost, or whatever `on_message` raised."""
@@ -153,15 +145,25 @@ class Link:
         self._wire.end(cause)
 
     async def _ask(self, request: Awaitable[_T]) -> _T:
+        """On a slow link the answer may queue behind a large message, so only idle time counts."""
+        answer = asyncio.ensure_future(self.unless_lost(request))
         try:
-            return await self.unless_lost(request)
+            idle = 0.0
+            while not (await asyncio.wait((answer,), timeout=0.5))[0]:
+                idle = 0.0 if self.congested else idle + 0.5
+                if idle >= _ANSWER_SECONDS:
+                    self.abort("the broker stopped answering")
+            return answer.result()
         except aiomqtt.MqttError:
             self.abort("the broker stopped answering")
             await self.lost()
+        finally:
+            answer.cancel()
 
     def _on_end(self, cause: str | Exception) -> None:
         if isinstance(cause, str):
             cause = ConnectionLost(f"lost the connection to the broker at {self.address}: {cause}")
+        self._keepalive.stop()
         self._ended.set_result(cause)
 
     async def _leave(self) -> None:
@@ -206,8 +208,13 @@ async def _first_link(
     endpoint: Endpoint, on_message: OnMessage, will: Will | None, keepalive: int, client_id: str
 ) -> Link:
     failures: list[BrokerError] = []
-    for address in endpoint.addresses:
-        session = _Session(
+    # With other nodes to turn to, a silent one is not worth a long wait.
+    in_cluster = len(endpoint.addresses) > 1
+    patience = min(keepalive, CLUSTER_SECONDS) if in_cluster else keepalive
+    attempts = [(address, CLUSTER_SECONDS if in_cluster else None) for address in endpoint.addresses]
+    silent = 0
+    for address, seconds in attempts:
+        session = AiomqttClient(
             address.host,
             address.port,
             username=endpoint.user,
@@ -216,13 +223,22 @@ async def _first_link(
             will=will and aiomqtt.Will(will.topic, will.payload, retain=will.retain),
             tls_context=endpoint.tls_context() if address.tls else None,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+            transport="tcp" if address.path is None else "websockets",
+            websocket_path=address.path,
+            websocket_headers=_without_origin,
             keepalive=keepalive,
             timeout=_ANSWER_SECONDS,
             logger=_SILENT,
         )
         try:
-            await _log_in(session)
-            return Link(session, address, endpoint.user, on_message)
+            async with asyncio.timeout(seconds):
+                await _log_in(session)
+            return Link(session, address, endpoint.user, on_message, keepalive, patience)
+        except TimeoutError:
+            failures.append(BrokerUnreachable(f"cannot reach a broker at {address} (it does not answer)"))
+            silent += 1
+            if silent == len(endpoint.addresses):  # all of them: more likely it is our own link that is slow
+                attempts += [(address, None) for address in endpoint.addresses]
         except (aiomqtt.MqttError, UnicodeError) as error:
             session.release()
             failures.append(_explain(error, address, endpoint))
@@ -232,7 +248,12 @@ async def _first_link(
     raise BrokerUnreachable(f"{'; '.join(map(str, failures))}: is the market running, and the URL right?")
 
 
-async def _log_in(session: _Session) -> None:
+def _without_origin(headers: dict[str, str]) -> dict[str, str]:
+    """An origin names the web page behind a connection, and a bot has none."""
+    return {name: value for name, value in headers.items() if name != "Origin"}
+
+
+async def _log_in(session: AiomqttClient) -> None:
     """aiomqtt connects in a thread, which cannot be cancelled: its socket is closed once it is there."""
 
     def abandon(attempt: asyncio.Future[Any]) -> None:
@@ -265,7 +286,9 @@ def _explain(error: Exception, address: Address, endpoint: Endpoint) -> BrokerEr
             "check the host name, and give the CA file of whoever signed it"
         )
     if isinstance(cause, ssl.SSLError):
-        reason = "it does not speak TLS; try mqtt://"
+        reason = f"it does not speak TLS; try {address._replace(tls=False).scheme}://"
+    elif isinstance(cause, WebsocketConnectionError):
+        reason = "it refused the WebSocket: check the port, the path and the origins that it allows"
     elif isinstance(cause, OSError) and cause.strerror:
         reason = cause.strerror
     else:

@@ -60,6 +60,7 @@ async def stay_connected(
                 endpoint, on_message, will=this_will, keepalive=keepalive, client_id=client_id
             ) as link:
                 connected_at = time.monotonic()
+                endpoint = endpoint.starting_at(link.address)
                 return await link.unless_lost(session(link))
         except (ConnectionLost, BrokerUnreachable) as error:
             connected_before = connected_before or connected_at is not None

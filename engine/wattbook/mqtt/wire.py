@@ -3,14 +3,19 @@
 paho spends three system calls and a turn of the event loop on each message that it reads, and about as
 much on each that it writes. So once the broker has accepted the login, a `Wire` takes the place of paho's
 socket. It reads and writes many packets per system call and frames QoS 0 PUBLISH packets itself. Every
-other packet (subscriptions, pings, the goodbye) passes through it to and from paho.
+other packet (subscriptions, the goodbye) passes through it to and from paho.
 """
 
 import asyncio
 import socket
 import ssl
+import sys
 from collections.abc import Callable
 from functools import lru_cache
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from wattbook.mqtt.websocket import Frames
 
 OnMessage = Callable[[str, bytes, bool], object]
 """Called with the topic, the payload and whether the broker had retained the message."""
@@ -22,6 +27,7 @@ _READ_SIZE = 2**16  # above a TLS record, so that no decrypted bytes wait unseen
 _WRITE_SIZE = 2**18
 _PUBLISH = 0x30
 _RETAIN = 0x01
+_PING_ANSWER = 0xD0
 _WOULD_BLOCK = (BlockingIOError, InterruptedError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
 
 
@@ -32,9 +38,11 @@ class Wire:
         on_message: OnMessage,
         on_control: Callable[[], object],
         on_end: Callable[[str | Exception], object],
+        frames: "Frames | None" = None,
     ) -> None:
         """`on_control` lets paho read a packet. `on_end` gets the cause, or what a callback raised."""
         self._socket = connection
+        self._frames = frames
         self._descriptor = connection.fileno()
         self._on_message = on_message
         self._on_control = on_control
@@ -49,6 +57,10 @@ class Wire:
         self.progress = asyncio.Event()
         """Set when a blocked socket has taken more bytes, and at the end."""
         self.open = True
+        self.bytes_read = 0
+        self.bytes_written = 0
+        self.partial_since = 0
+        """The `bytes_read` at which the packet that is incomplete began to arrive; 0 if there is none."""
         self.resume_reading()
 
     def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
@@ -66,13 +78,25 @@ class Wire:
         unsent = self.unsent
         try:
             while unsent:
-                del unsent[: self._socket.send(unsent[:_WRITE_SIZE])]
+                taken = self._socket.send(unsent[:_WRITE_SIZE])
+                self.bytes_written += taken
+                del unsent[:taken]
         except _WOULD_BLOCK:
             if not self._blocked:
                 self._blocked = True
                 self._loop.add_writer(self._descriptor, self._write_more)
         except OSError as error:
             self.end(error.strerror or str(error))
+
+    def bytes_delivered(self) -> int:
+        """Of the bytes written, those that the other end has acknowledged, as far as the system tells."""
+        if sys.platform != "linux":
+            return self.bytes_written
+        import fcntl
+        import termios
+
+        waiting = fcntl.ioctl(self._descriptor, termios.TIOCOUTQ, bytes(4))
+        return self.bytes_written - int.from_bytes(waiting, sys.byteorder)
 
     def pause_reading(self) -> None:
         if self.open:
@@ -114,6 +138,9 @@ class Wire:
         if not data:
             self.end("the broker closed it")
             return
+        self.bytes_read += len(data)
+        if self._frames is not None and not (data := self._unframe(self._frames, data)):
+            return
         if self._partial:
             self._partial += data
             if len(self._partial) < self._needed:
@@ -121,8 +148,25 @@ class Wire:
             data = bytes(self._partial)
         try:
             self._partial[:] = data[self._deliver(data) :]
+            self.partial_since = self.bytes_read if self._partial else 0
         except Exception as error:
             self.end(error)
+
+    def _unframe(self, frames: "Frames", data: bytes) -> bytes:
+        content, replies = frames.unwrap(data)
+        self._queue(replies)
+        if frames.closed:  # after the packets that came before
+            self._loop.call_soon(self.end, "the broker closed it")
+        return content
+
+    def _queue(self, data: bytes) -> None:
+        if self.open:
+            self.unsent += data
+            if len(self.unsent) > MAX_BACKLOG:
+                self.end(f"the broker left {MAX_BACKLOG // 2**20} MiB unread")
+            elif not (self._flush_due or self._blocked):
+                self._flush_due = True
+                self._loop.call_soon(self.flush)
 
     def _deliver(self, data: bytes) -> int:
         """Hand over each whole packet, and return where the first incomplete one starts."""
@@ -147,7 +191,7 @@ class Wire:
                 payload = body + 2 + (data[body] << 8 | data[body + 1])
                 topic = data[body + 2 : payload].decode(errors="replace")
                 self._on_message(topic, data[payload:stop], data[start] != _PUBLISH)
-            else:
+            elif data[start] != _PING_ANSWER:  # of which only the arrival matters
                 self._control += data[start:stop]
                 self._on_control()
             start = stop
@@ -156,13 +200,7 @@ class Wire:
     # What paho asks of a socket.
 
     def send(self, packet: bytes) -> int:
-        if self.open:
-            self.unsent += packet
-            if len(self.unsent) > MAX_BACKLOG:
-                self.end(f"the broker left {MAX_BACKLOG // 2**20} MiB unread")
-            elif not (self._flush_due or self._blocked):
-                self._flush_due = True
-                self._loop.call_soon(self.flush)
+        self._queue(packet if self._frames is None else self._frames.wrap(packet))
         return len(packet)
 
     def recv(self, size: int) -> bytes:
