@@ -4,7 +4,7 @@ import json
 
 import msgspec
 
-from wattbook import Orders, Trade
+from wattbook import Cancel, Orders, Trade
 from wattbook.protocol import History, Status
 from wattbook_clients.sdk.session import Session
 
@@ -38,3 +38,18 @@ def test_an_event_that_arrives_while_subscribing_again_does_not_overtake_missed_
     answer_errands(session, [missed, early])
     assert session.ready
     assert list(session.inbox.events) == [missed, early]
+
+
+def test_nothing_is_sent_again_while_the_link_is_held_up():
+    session = Session("alice", "local", "a-")
+    session.connected()
+    session.receive(session.topics.status, msgspec.json.encode(Status(state="online")), 0)
+    answer_errands(session, [])
+    session.submit([Cancel("c", "o")], print, 0)
+    session.verify()
+    first = session.poll(0)
+    assert len(first) == 2
+    for now in range(1, 20):
+        session.congested(now)
+        assert session.poll(now) == []
+    assert session.poll(20) == first

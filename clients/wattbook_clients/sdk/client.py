@@ -1,10 +1,11 @@
 """The client that bots use."""
 
 import asyncio
+import operator
 import os
 import secrets
 import time
-from collections.abc import AsyncIterator, Iterable, Mapping, Sequence
+from collections.abc import AsyncIterator, Iterable, Mapping
 from datetime import datetime
 from functools import partial
 from types import MappingProxyType
@@ -28,10 +29,13 @@ from wattbook.protocol.public import AuctionReport, Depth, NetworkMap, PublicTra
 from wattbook.protocol.resources import Resource
 from wattbook_clients.sdk.connection import Connection
 from wattbook_clients.sdk.errors import ClientClosed
+from wattbook_clients.sdk.orders import in_utc
 from wattbook_clients.sdk.public_data import MarketData
 from wattbook_clients.sdk.session import Session
 
 _A = TypeVar("_A", Accepted, State)
+When = Period | datetime
+"""A period, or its start as a datetime with a time zone."""
 
 
 class Client:
@@ -72,6 +76,8 @@ class Client:
             raise InputError('a client needs its participant\'s name, as in Client("alice", password)')
         if (since or 0) < 0 or (timeout is not None and not timeout > 0) or (batch is not None and batch < 1):
             raise InputError("since must not be negative, and timeout and batch must be above zero")
+        since, batch = (None if number is None else operator.index(number) for number in (since, batch))
+        timeout = None if timeout is None else float(timeout)
         self.name = name
         self._endpoint = endpoint if endpoint.password else endpoint.login(None, None)
         # The random part keeps ids apart from those of the bot's earlier runs.
@@ -149,7 +155,7 @@ class Client:
         """With `public_trades`, the latest thousand trades of the whole market, oldest first."""
         return list(self._session.public.trades)
 
-    def book(self, period: Period) -> Depth:
+    def book(self, period: When) -> Depth:
         """A period's public depth. It is conflated, so it may lag a moment behind the answers."""
         return self._session.public.book(period)
 
@@ -204,7 +210,7 @@ class Client:
     async def limit(
         self,
         side: Side,
-        period: Period,
+        period: When,
         price: float,
         quantity: float,
         *,
@@ -214,7 +220,7 @@ class Client:
         id: str | None = None,
     ) -> Accepted:
         """Place an order, whose id is that of the acceptance. With `tif="auction"` it waits for the batch."""
-        order = commands.Limit(id or self.new_id(), side, period, price, quantity, tif, expires, bus)
+        order = commands.Limit(id or self.new_id(), side, _period(period), price, quantity, tif, expires, bus)
         return await self._ask(order, Accepted)
 
     async def flexible(
@@ -231,8 +237,9 @@ class Client:
     async def cancel(self, order: str) -> Accepted:
         return await self._ask(commands.Cancel(self.new_id(), order), Accepted)
 
-    async def cancel_all(self, *, period: Period | None = None, side: Side | None = None) -> Accepted:
-        return await self._ask(commands.CancelAll(self.new_id(), period, side), Accepted)
+    async def cancel_all(self, *, period: When | None = None, side: Side | None = None) -> Accepted:
+        only = None if period is None else _period(period)
+        return await self._ask(commands.CancelAll(self.new_id(), only, side), Accepted)
 
     async def declare_resource(self, resource: Resource) -> Accepted:
         return await self._ask(commands.DeclareResource(self.new_id(), resource), Accepted)
@@ -242,9 +249,9 @@ class Client:
 
     # For the operator.
 
-    async def run_auction(self, periods: Sequence[Period] | None = None) -> Accepted:
+    async def run_auction(self, periods: Iterable[When] | None = None) -> Accepted:
         """Start an auction. An `AuctionEnded` event follows."""
-        chosen = None if periods is None else tuple(periods)
+        chosen = None if periods is None else tuple(map(_period, periods))
         return await self._ask(commands.RunAuction(self.new_id(), chosen), Accepted)
 
     async def meter(self, readings: Iterable[Reading]) -> Accepted:
@@ -264,7 +271,8 @@ class Client:
         answer = await self.send(command)
         if isinstance(answer, Rejected):
             raise CommandRejected(answer)
-        assert isinstance(answer, expected)
+        if not isinstance(answer, expected):
+            raise WattbookError(f"command {command.id!r} got an answer of the wrong kind: {answer!r}")
         return answer
 
     async def _wait_for(self, items: object) -> bool:
@@ -284,6 +292,10 @@ class Client:
         if self._connection is None:
             raise WattbookError("the client is not connected: use it in `async with`")
         return self._connection
+
+
+def _period(when: When) -> Period:
+    return in_utc(when) if isinstance(when, datetime) else when
 
 
 def _resolve(future: asyncio.Future[list[Answer]], result: list[Answer] | Exception) -> None:

@@ -11,7 +11,7 @@ from wattbook.protocol.commands import CancelAll, Command
 from wattbook.protocol.errors import WattbookError
 from wattbook.protocol.events import Answer
 from wattbook_clients.sdk.codec import log
-from wattbook_clients.sdk.errors import ClientClosed, NoAnswer
+from wattbook_clients.sdk.errors import ClientClosed, ClientFailed, NoAnswer
 from wattbook_clients.sdk.session import Session
 
 _FAREWELL_SECONDS = 5.0
@@ -72,7 +72,7 @@ class Connection:
         """Give unanswered commands a moment. If the orders could not be cancelled, leave it to the will."""
         session = self._session
         try:
-            if session.online:
+            if session.online and self.failure is None:
                 with suppress(TimeoutError, WattbookError):
                     if self._cancel_on_disconnect:
                         self.submit([CancelAll(session.new_id())], lambda answers: None)
@@ -122,7 +122,15 @@ class Connection:
         self._pump_due = False
         if self.failure is not None:
             return
-        now = time.monotonic()
+        try:
+            self._send_due(time.monotonic())
+        except Exception as error:  # the event loop would only log it, and every caller would wait on
+            self._fail(error)
+            self._task.cancel()
+
+    def _send_due(self, now: float) -> None:
+        if self._link is not None and self._link.congested:
+            self._session.congested(now)
         messages = self._session.poll(now)
         if messages and self._link is not None:
             for payload in messages:
@@ -139,6 +147,9 @@ class Connection:
         self._pump()
 
     def _fail(self, error: Exception) -> None:
+        if not isinstance(error, WattbookError):
+            cause, error = error, ClientFailed(f"the client has stopped after a fault of its own: {error!r}")
+            error.__cause__ = cause
         self.failure = self.failure or error
         self._session.close(self.failure)
         if self._timer is not None:

@@ -9,3 +9,7 @@ class NoAnswer(WattbookError):
 
 class ClientClosed(WattbookError):
     """The client's `async with` block has ended."""
+
+
+class ClientFailed(WattbookError):
+    """Something went wrong inside the client, which is disconnected. `__cause__` is the first error."""

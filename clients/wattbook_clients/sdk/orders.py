@@ -1,8 +1,11 @@
 """A participant's open orders, followed from its events and corrected by snapshots."""
 
+from datetime import datetime
+
 from msgspec.structs import replace
 
 from wattbook.protocol.commands import Command, Flexible, Limit, Modify, Option
+from wattbook.protocol.errors import InputError
 from wattbook.protocol.events import Awarded, Cancelled, Consequence, OpenOrder, Orders, Trade
 from wattbook.protocol.periods import Period, format_time, period_order
 from wattbook.protocol.public import Status
@@ -115,9 +118,12 @@ class OrderTracker:
             self.orders[order_id] = replace(self.orders[order_id], quantity=quantity)
 
 
-def in_utc(period: Period) -> str:
+def in_utc(period: Period | datetime) -> str:
     """A period as a live market spells it."""
-    return format_time(period_order(period))
+    try:
+        return format_time(period_order(period.isoformat() if isinstance(period, datetime) else str(period)))
+    except (ValueError, OverflowError) as error:
+        raise InputError(f"a period is its start with a time zone, as in `periods`: {error}") from None
 
 
 def _option_in_utc(option: Option) -> Option:

@@ -1,15 +1,15 @@
 """The latest of everything that the market publishes to all."""
 
 from collections import deque
+from datetime import datetime
 from math import inf
 
-from msgspec.json import Decoder
 from msgspec.structs import replace
 
 from wattbook.protocol.periods import Period, parse_time
 from wattbook.protocol.public import AuctionReport, Depth, NetworkMap, PublicTrade, Status
 from wattbook.protocol.topics import Topics
-from wattbook_clients.sdk.codec import decode
+from wattbook_clients.sdk.codec import Decoder
 from wattbook_clients.sdk.orders import in_utc
 
 KEPT_TRADES = 1_000
@@ -17,7 +17,7 @@ KEPT_TRADES = 1_000
 MarketData = Status | Depth | AuctionReport | NetworkMap
 
 _DATA: Decoder[MarketData] = Decoder(MarketData)
-_TRADES = Decoder(list[PublicTrade])
+_TRADES: Decoder[list[PublicTrade]] = Decoder(list[PublicTrade])
 
 
 class PublicData:
@@ -32,7 +32,7 @@ class PublicData:
 
     def receive(self, topic: str, payload: bytes, now: float) -> None:
         if topic == self._topics.trades:
-            self.trades.extend(decode(_TRADES, payload) or ())
+            self.trades.extend(_TRADES.decode(payload) or ())
             return
         self._latest[topic] = payload or None
         self.changed[topic] = None
@@ -42,10 +42,10 @@ class PublicData:
     def latest(self, topic: str) -> MarketData | None:
         found = self._latest.get(topic)
         if isinstance(found, bytes):
-            found = self._latest[topic] = decode(_DATA, found)
+            found = self._latest[topic] = _DATA.decode(found)
         return found
 
-    def book(self, period: Period) -> Depth:
+    def book(self, period: Period | datetime) -> Depth:
         period = str(period) if period in self.status.periods else in_utc(period)
         depth = self.latest(self._topics.book(period))
         return depth if isinstance(depth, Depth) else Depth(period=period)

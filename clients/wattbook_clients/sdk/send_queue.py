@@ -11,7 +11,7 @@ from wattbook.protocol.commands import MAX_ID_LENGTH, Command
 from wattbook.protocol.errors import InputError, WattbookError
 from wattbook.protocol.events import Answer
 from wattbook.protocol.settings import Limits
-from wattbook_clients.sdk.codec import encode
+from wattbook_clients.sdk.codec import encode_command
 
 MAX_UNANSWERED = 200_000
 RESEND_SECONDS = 1.0
@@ -67,6 +67,8 @@ class SendQueue:
 
     def __init__(self, batch: int | None = None) -> None:
         self.unanswered: dict[str, Request] = {}
+        self.congested_at = -inf
+        """When the link was last seen to be held up. A resend would only have lengthened its queue."""
         self._queue: deque[Request] = deque()
         self._sent: deque[Request] = deque()  # from the oldest unanswered one on
         self._again: deque[Request] = deque()
@@ -103,7 +105,8 @@ class SendQueue:
                 raise InputError(f"a command's id is a text of 1 to {MAX_ID_LENGTH} characters")
             if key in requests or key in self.unanswered:
                 raise InputError(f"the id {key!r} belongs to another command that is still unanswered")
-            requests[key] = Request(participant, command, self._encode(command), call, index, now)
+            plain, payload = self._encode(command)
+            requests[key] = Request(participant, plain, payload, call, index, now)
         self.unanswered.update(requests)
         self._queue.extend(requests.values())
         if not commands:
@@ -130,7 +133,8 @@ class SendQueue:
     def messages(self, now: float) -> Iterator[tuple[str, bytes]]:
         """What may be sent now, as (participant, payload)."""
         oldest = self._oldest()
-        if oldest is not None and not self._again and now - oldest.sent_at >= self._patience:
+        waited = 0.0 if oldest is None else now - max(oldest.sent_at, self.congested_at)
+        if not self._again and waited >= self._patience:
             self._again.extend(r for r in self._sent if not r.done and now - r.sent_at >= RESEND_SECONDS)
             self._patience = min(2 * self._patience, _LONGEST_RESEND_SECONDS)
         elif oldest is None or oldest.sends == 1:
@@ -181,16 +185,16 @@ class SendQueue:
         for request in list(self.unanswered.values()):
             self.give_up(request, error)
 
-    def _encode(self, command: Command) -> bytes:
+    def _encode(self, command: Command) -> tuple[Command, bytes]:
         try:
-            payload = encode(command)
+            command, payload = encode_command(command)
         except (TypeError, ValueError, OverflowError) as error:
             raise InputError(f"command {command.id!r} cannot be written as JSON: {error}") from None
         if len(payload) + 2 > self._most_bytes:
             raise InputError(
                 f"command {command.id!r} has {len(payload)} bytes; limits.message_bytes is {self._most_bytes}"
             )
-        return payload
+        return command, payload
 
     def _oldest(self) -> Request | None:
         sent = self._sent

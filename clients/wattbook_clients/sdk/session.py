@@ -9,7 +9,7 @@ from typing import Any
 from wattbook.protocol.commands import CancelAll, Command, HistoryQuery, OrdersQuery
 from wattbook.protocol.events import Accepted, Answer, History, Orders, Rejected, State
 from wattbook.protocol.topics import Topics, check_name
-from wattbook_clients.sdk.codec import decode_events, encode, log
+from wattbook_clients.sdk.codec import Skipped, decode_events, encode, log
 from wattbook_clients.sdk.errors import NoAnswer
 from wattbook_clients.sdk.inbox import MAX_EVENTS, Inbox
 from wattbook_clients.sdk.orders import OrderTracker
@@ -71,7 +71,7 @@ class Session:
 
     @property
     def online(self) -> bool:
-        return self.link_trouble is None and self.public.status.state == "online"
+        return self.link_trouble is None and self.public.status.state != "offline"
 
     @property
     def ready(self) -> bool:
@@ -130,6 +130,9 @@ class Session:
         for event in decode_events(payload):
             if type(event) in _ANSWERS:
                 self._answered(event, now)
+            elif type(event) is Skipped:
+                # It is left out of our count, so that it cannot make up for a lost event that we do know.
+                self.tracker.doubt(event.seq)
             elif not self.inbox.knows(event.seq):
                 self.tracker.apply(event)
                 self.inbox.arrive(event)
@@ -145,6 +148,12 @@ class Session:
         if self._reached:
             messages += [payload for _, payload in self.outbox.messages(now)]
         return messages
+
+    def congested(self, now: float) -> None:
+        """A large message is still on its way over a slow link, so late answers are not lost ones."""
+        self.outbox.congested_at = now
+        if self._errand is not None:
+            self._errand_due = max(self._errand_due, now + RESEND_SECONDS)
 
     def delay(self) -> float:
         return min(_TICK_SECONDS, self.outbox.delay()) if self.online and self._reached else _TICK_SECONDS
@@ -194,11 +203,13 @@ class Session:
     def _answered(self, answer: Answer, now: float) -> None:
         request = self.outbox.answer(answer, now)
         if request is not None:
-            if type(answer) is Accepted:
-                self.tracker.accepted(answer.seq, request.command)
-            if request.sends > 1:  # a repeated answer comes without its consequences
-                self.inbox.suspect_loss(answer.seq)
-            self.outbox.finish(request)
+            try:
+                if type(answer) is Accepted:
+                    self.tracker.accepted(answer.seq, request.command)
+                if request.sends > 1:  # a repeated answer comes without its consequences
+                    self.inbox.suspect_loss(answer.seq)
+            finally:  # the queue has let go of it, so nothing else would end its caller's wait
+                self.outbox.finish(request)
         elif self._errand is not None and answer.id == self._errand.id:
             self._errand_answered(self._errand, answer, now)
         elif type(answer) is Rejected and answer.id is None:
@@ -263,6 +274,8 @@ class Session:
             self.inbox.counted(answer)
         else:
             self.tracker.doubt(self.inbox.fetched(answer))
+            if len(answer.events) < answer.count:  # some are of a type that only a newer SDK knows
+                self.tracker.doubt(answer.until)
         self._check_owed = False
         self._check_at = now + CHECK_SECONDS
 

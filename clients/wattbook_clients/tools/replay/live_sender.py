@@ -36,7 +36,7 @@ from wattbook.protocol.events import (
 )
 from wattbook.protocol.periods import Period
 from wattbook.protocol.topics import Topics, check_name
-from wattbook_clients.sdk.codec import decode_events, encode
+from wattbook_clients.sdk.codec import Skipped, decode_events, encode
 from wattbook_clients.sdk.errors import NoAnswer
 from wattbook_clients.sdk.public_data import PublicData
 from wattbook_clients.sdk.send_queue import RESEND_SECONDS, SendQueue
@@ -277,7 +277,7 @@ class _Feed:
             self._reasons["limit_exceeded"] += 1
         return True
 
-    def _observe(self, reader: str, event: Event, now: float) -> None:
+    def _observe(self, reader: str, event: Event | Skipped, now: float) -> None:
         if type(event) is Trade:
             if reader == event.seller == SELLER:
                 self._senders.reduce(event.sell_order, event.quantity)
