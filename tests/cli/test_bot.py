@@ -112,6 +112,7 @@ def test_a_bot_never_buys_more_than_it_needs_across_its_own_restart_and_the_engi
     for period in PERIODS:
         seller.limit("sell", period, 1, 5)
     wait_for(lambda: all(levels(seller, "asks", period) for period in PERIODS))
+    wait_for(lambda: sum(one["quantity"] for one in seller.ask(type="history")["events"]) > 1.49)
     time.sleep(1)  # time enough to buy too much, if it were going to
     assert stop(second)["traded"] == approx(1.3)
     bought = Counter()

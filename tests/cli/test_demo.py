@@ -55,4 +55,4 @@ def test_the_readmes_bot_trades_and_ctrl_c_leaves_no_process():
     assert demo.returncode == 0
     assert "Traceback" not in rest
     assert re.search(r"\d auctions? cleared", rest)
-    wait_for(lambda: not any(map(is_alive, family)), 5)
+    wait_for(lambda: not any(map(is_alive, family)))

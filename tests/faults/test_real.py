@@ -9,6 +9,7 @@ from contextlib import AsyncExitStack, asynccontextmanager
 
 import pytest
 
+from tests.sdk.helpers import until
 from tests.support.cli import wattbook_json
 from tests.support.live import LiveMarket, is_alive, wait_for
 from wattbook import Accepted, Limit, Market, Trade
@@ -25,6 +26,7 @@ class Load:
     """Two SDK bots that trade with each other, and note all that they are told."""
 
     def __init__(self):
+        self.clients = []
         self.accepted = []
         self.trades = {"buyer": [], "seller": []}
         self.stopping = False
@@ -78,6 +80,7 @@ async def under_load(market):
             )
             for name, side in (("buyer", "buy"), ("seller", "sell"))
         }
+        load.clients += clients.values()
         tasks = [asyncio.create_task(load.trade(client, side)) for side, client in clients.items()]
         await load.goes_on()
         yield load
@@ -110,7 +113,7 @@ async def test_killing_the_engine_loses_no_answered_order(market):
             broker = market.child("broker")
             market.kill()
             await asyncio.to_thread(market.start)
-            assert not is_alive(broker)
+            wait_for(lambda broker=broker: not is_alive(broker))
             await load.goes_on()
 
 
@@ -134,47 +137,46 @@ async def test_a_full_disk_stops_the_engine_before_it_answers(market):
         assert await asyncio.to_thread(market.process.wait, 60) == 1
         assert market.log.splitlines()[-1].startswith("wattbook: cannot write the journal")
         assert "Traceback" not in market.log
-        await asyncio.sleep(0.2)
+        await until(lambda: not any(client.synced for client in load.clients))  # so every answer is read
         assert wattbook_json("verify", "--data", market.data)["seq"] >= max(one.seq for one in load.accepted)
         await asyncio.to_thread(market.start)
 
 
 async def test_a_solver_that_is_killed_or_hangs_fails_its_auction_and_releases_what_waited(tmp_path):
-    with LiveMarket(tmp_path, QUIET + "time_limit_seconds = 3", *START) as market:
+    with LiveMarket(tmp_path, QUIET + "time_limit_seconds = 0.1", at=START[1]) as market:
         operator, bot = market.bot("operator"), market.bot("bidder")
         bot.limit("buy", ELEVEN, 60, 1, id="bid")
         bot.limit("sell", ELEVEN, 40, 1, id="offer", tif="auction")
 
-        async def auction_ends(number, signal_number):
+        async def start_auction(number):
             operator.ask(type="auction", periods=[ELEVEN])
             await asyncio.to_thread(wait_for, lambda: f"auction {number} started" in market.log)
-            solver = market.child("solver")
-            os.kill(solver, signal.SIGSTOP)  # it is still loading its libraries
-            bot.send(
-                {
-                    "type": "limit",
-                    "id": f"w{number}",
-                    "side": "buy",
-                    "period": ELEVEN,
-                    "price": 1,
-                    "quantity": 1,
-                }
-            )
-            await load.goes_on()
-            assert f"w{number}" not in bot.open_orders()
-            os.kill(solver, signal_number)
-            await asyncio.to_thread(wait_for, lambda: len(operator.of_type("auction_ended")) == number)
-            assert not is_alive(solver)
-            return operator.of_type("auction_ended")[-1]
+            order = {"type": "limit", "side": "buy", "period": ELEVEN, "price": 1, "quantity": 1}
+            bot.send(order | {"id": f"w{number}"})
+            return market.child("solver")
 
-        async with under_load(market) as load:
-            killed = await auction_ends(1, signal.SIGKILL)
-            assert (killed["status"], "stopped without an answer" in killed["detail"]) == ("failed", True)
-            hung = await auction_ends(2, signal.SIGSTOP)
-            assert (hung["status"], "no answer within" in hung["detail"]) == ("failed", True)
-            assert bot.open_orders() == {"bid": 1, "offer": 1, "w1": 1, "w2": 1}
-            wait_for(lambda: bot.public["auction"]["auction"] == 2)
+        async def failure(number, solver):
+            await asyncio.to_thread(wait_for, lambda: len(operator.of_type("auction_ended")) == number)
+            ended = operator.of_type("auction_ended")[-1]
+            assert ended["status"] == "failed" and not is_alive(solver)
+            wait_for(lambda: (bot.public.get("auction") or {}).get("auction") == number)
             assert bot.public["auction"]["status"] == "failed"
+            assert f"w{number}" in bot.open_orders()
+            return ended["detail"]
+
+        with market.holding_solver():
+            assert "no answer within" in await failure(1, await start_auction(1))
+        market.stop()
+        market.settings_file.write_text(QUIET)  # with time enough for the slowest machine
+        market.start()
+        async with under_load(market) as load:
+            with market.holding_solver():
+                solver = await start_auction(2)
+                await load.goes_on()
+                assert "w2" not in bot.open_orders()
+                os.kill(solver, signal.SIGKILL)
+                assert "stopped without an answer" in await failure(2, solver)
+            assert bot.open_orders() == {"bid": 1, "offer": 1, "w1": 1, "w2": 1}
             operator.ask(type="auction", periods=[ELEVEN])
             await asyncio.to_thread(wait_for, lambda: len(bot.of_type("awarded")) == 2)
         solver = market.child("solver")
@@ -194,5 +196,5 @@ def test_a_restart_after_gates_have_closed_and_then_with_the_clock_set_back(mark
     market.kill()
     market.start()
     assert bot.limit("buy", TEN, 50, 1)["reason"] == "gate_closed"
-    assert "market time stands still" in market.log
+    wait_for(lambda: "market time stands still" in market.log)
     assert market.bot("bob").periods[0] == "2026-12-22T13:00:00Z"

@@ -12,6 +12,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from tests.support.cli import free_port, wattbook, wattbook_json
 from tests.support.live import LiveMarket, is_alive, wait_for
 from wattbook.protocol.topics import Topics
+from wattbook.server.throttle import BURST_SECONDS
 
 START = ("--clock-start", "2026-12-22T08:00:00Z")
 TEN = "2026-12-22T10:00:00Z"
@@ -107,13 +108,16 @@ def test_a_backup_of_a_running_market_is_a_data_folder(market, tmp_path):
 
 
 def test_gates_close_and_orders_expire_in_a_quiet_market(tmp_path):
-    with LiveMarket(tmp_path, "", "--open", *START, "--clock-speed", 3600) as market:
+    with LiveMarket(tmp_path, "", "--open", at=START[1]) as market:
         bot = market.bot("alice")
         period = bot.periods[2]
         topic = Topics().book(period).partition("public/")[2]
         bot.limit("buy", period, 1, 1, id="until-gate")
         bot.limit("buy", bot.periods[20], 1, 1, id="until-then", expires=period)
         wait_for(lambda: bot.public.get(topic))
+        market.set_time("2026-12-22T10:56:00Z")
+        assert len(wait_for(lambda: bot.of_type("cancelled"))) == 1
+        market.set_time(period)
         wait_for(lambda: len(bot.of_type("cancelled")) == 2)
         assert [(one["order"], one["reason"]) for one in bot.of_type("cancelled")] == [
             ("until-gate", "gate_closure"),
@@ -154,15 +158,24 @@ def test_a_flooder_is_refused_then_muted_while_others_trade(tmp_path):
     with LiveMarket(tmp_path, "[limits]\nmessages_per_second = 20", *START) as market:
         flooder, calm = market.bot("flooder"), market.bot("calm")
         order = {"type": "limit", "side": "buy", "period": TEN, "price": 1, "quantity": 1}
-        for number in range(12_000):
-            flooder.send(json.dumps(order | {"id": str(number)}))
+        sent, started = 0, time.monotonic()
+
+        def is_muted_after_more():
+            nonlocal sent
+            for _ in range(100):  # the padding uses up its allowance sooner, however slow the machine is
+                sent += 1
+                last = flooder.send(json.dumps(order | {"id": str(sent)}).ljust(20_000))
+            last.wait_for_publish(60)
+            return "flooder is flooding" in market.log
+
+        wait_for(is_muted_after_more)
         assert calm.limit("sell", TEN, 5, 1)["type"] == "accepted"
-        wait_for(lambda: "flooder is flooding" in market.log)
+        # Once it is heard again, the answers to all that it sent before have arrived.
+        wait_for(lambda: flooder.ask(type="orders")["type"] == "orders")
         refusals = flooder.of_type("rejected")
         assert {one["reason"] for one in refusals} == {"rate_limited"}
         assert "limits.messages_per_second is 20" in refusals[0]["detail"]
-        time.sleep(0.1)
-        assert len(flooder.events) < 12_000
-        assert len(flooder.of_type("accepted")) < 1_000
-        wait_for(lambda: flooder.ask(type="orders")["type"] == "orders")  # it is heard again
+        assert any(one["detail"].startswith("flooding") for one in refusals)
+        assert sum(str(one.get("id")).isdecimal() for one in flooder.events) < sent
+        assert len(flooder.of_type("accepted")) <= 20 * (BURST_SECONDS + time.monotonic() - started)
         assert flooder.ask(order, id=refusals[0]["id"]) == refusals[0]

@@ -34,13 +34,19 @@ async def test_lost_answers_and_trades_come_after_the_reconnect_once_each(place)
 
 
 async def test_a_timeout_says_whether_the_command_was_sent_and_the_orders_recover(place):
-    async with cable_to(place.port) as cable, place.client(broker=cable.url, timeout=1.0) as client:
-        period = place.period(client)
+    async with (
+        cable_to(place.port) as cable,
+        place.client(broker=cable.url) as client,
+        place.client() as watcher,
+    ):
+        period, session = place.period(client), client._session
+        session._timeout = 1.0  # only now, since the login may take longer
         cable.deaf, cable.plugged = True, False
         with pytest.raises(NoAnswer, match=r"'sent' in 1 s \(it may have taken effect\)"):
             await client.limit("buy", period, 1, 1, id="sent")
+        await until(lambda: watcher.book(period).bids)
         cable.cut()
-        await asyncio.sleep(0.05)
+        await until(lambda: "cannot reach" in (session.link_trouble or ""))
         with pytest.raises(NoAnswer, match=r"never sent\): cannot reach a broker"):
             await client.limit("buy", period, 1, 1, id="unsent")
         cable.plugged = True

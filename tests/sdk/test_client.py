@@ -185,9 +185,13 @@ async def test_failures_to_start_say_what_to_check(place):
 
 async def test_a_market_that_is_not_on_the_broker_is_named(tmp_path):
     async with EmbeddedBroker(tmp_path, port=0, open_access=True) as broker:
+        client = Client("alice", broker=broker.url, timeout=60)
+        entering = asyncio.create_task(client.__aenter__())
+        await until(lambda: client._session.link_trouble is None)
         with pytest.raises(NoAnswer, match="no market is online at wattbook/v1/local"):
-            async with Client("alice", broker=broker.url, timeout=0.5):
-                pass
+            await client._connection.until_ready(0.1)
+        entering.cancel()
+        await asyncio.wait([entering])
 
 
 def test_the_sdk_loads_no_solver_plotting_or_web_library():

@@ -7,7 +7,6 @@ from datetime import UTC, datetime
 import pytest
 
 from tests.sdk.conftest import CLOCK, SETTINGS
-from tests.sdk.helpers import until
 from tests.support.live import LiveMarket
 from wattbook import Cancel, CancelAll, InputError, Limit, Market, Modify, Rejected, Trade
 from wattbook.formats.streams import open_stream
@@ -105,15 +104,17 @@ async def test_owners_order_and_mistakes_carry_over_and_a_stream_can_be_sent_twi
 
 
 async def test_a_speed_paces_the_stream_and_scales_the_orders_lives(open_market):
-    order = Limit("a", "sell", 1, 50, 1, expires=datetime.fromtimestamp(1150, UTC))
+    order = Limit("a", "sell", 1, 50, 1, expires=datetime.fromtimestamp(1000 + 60_000, UTC))
     rows = [(1000.0, "", order), (1050.0, "", Limit("b", "buy", 1, 50, 0.25))]
     async with Client(SELLER, broker=open_market.url) as seller:
-        started = time.monotonic()
+        started, before = time.monotonic(), seller.time
         summary = await send_stream(rows, Endpoint.parse(open_market.url), speed=100)
         assert time.monotonic() - started >= 0.5 and summary.trades == 1
-        events = []
-        await until(lambda: events.extend(seller.take_events()) or len(events) == 2)
-        assert (events[1].reason, events[1].quantity) == ("expired", 0.75)
+        await seller.sync()
+        (left,) = seller.orders.values()
+        assert left.quantity == 0.75
+        assert left.expires.timestamp() - before == pytest.approx(600, abs=60)
+        await seller.cancel_all()
 
 
 async def test_bad_arguments_are_named_before_anything_is_sent(open_market):

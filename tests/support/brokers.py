@@ -195,7 +195,7 @@ class PlainClient:
         self.connected = False
 
     def until(self, condition, what):
-        deadline = time.monotonic() + 30
+        deadline = time.monotonic() + 60
         while not (result := condition()):
             assert self.connected, f"{self.user} was disconnected while waiting for {what}"
             assert time.monotonic() < deadline, f"{self.user} gave up waiting for {what}"

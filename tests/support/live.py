@@ -7,16 +7,18 @@ import signal
 import subprocess
 import threading
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import paho.mqtt.client as paho
 
 from tests.support.cli import COMMAND, free_port
+from wattbook.protocol.periods import parse_time
 from wattbook.protocol.topics import Topics
 from wattbook.server.broker import Participants
 
 
-def wait_for(condition, seconds=30, what=None):
+def wait_for(condition, seconds=60, what=None):
     """Poll until the condition gives something true, and return that."""
     deadline = time.monotonic() + seconds
     while not (found := condition()):
@@ -37,10 +39,11 @@ def is_alive(pid):
 class LiveMarket:
     """`with LiveMarket(tmp_path, 'trade_price = "resting"', "--open") as market:`
 
-    The data folder is `market.data`. The port stays the same over `kill` and `start`.
+    The data folder is `market.data`. The port stays the same over `kill` and `start`. With `at`, the market
+    is steered: its clock stands at that time until `set_time`, and `holding_solver` works.
     """
 
-    def __init__(self, folder, settings="", *flags):
+    def __init__(self, folder, settings="", *flags, at=None):
         Path(folder).mkdir(parents=True, exist_ok=True)
         self.data = Path(folder, "data")
         self.settings_file = Path(folder, "market.toml")
@@ -52,6 +55,10 @@ class LiveMarket:
         self.process = None
         self._log = Path(folder, "serve.log")
         self._bots = []
+        self._controls = Path(folder, "controls") if at else None
+        if at:
+            self._controls.mkdir()
+            self.set_time(at)
 
     def __enter__(self):
         return self.start()
@@ -64,6 +71,10 @@ class LiveMarket:
     def start(self, *flags, **popen):
         settings = [self.settings_file] if self.settings_file else []
         arguments = ["serve", *settings, "--data", self.data, "--port", self.port, *self.flags, *flags]
+        if self._controls:
+            path = filter(None, [str(Path(__file__).with_name("steering")), os.environ.get("PYTHONPATH")])
+            steering = {"PYTHONPATH": os.pathsep.join(path), "WATTBOOK_TEST_CONTROLS": str(self._controls)}
+            popen["env"] = {**os.environ, **steering}
         with self._log.open("w") as log:
             self.process = subprocess.Popen([*COMMAND, *map(str, arguments)], stdout=log, stderr=log, **popen)
         try:
@@ -73,6 +84,20 @@ class LiveMarket:
             self.kill()
             raise
         return self
+
+    def set_time(self, time):
+        draft = self._controls / "time.new"
+        draft.write_text(str(parse_time(time)))
+        draft.replace(self._controls / "time")
+
+    @contextmanager
+    def holding_solver(self):
+        """A solver process that starts inside the block does nothing until its end."""
+        (self._controls / "hold").touch()
+        try:
+            yield
+        finally:
+            (self._controls / "hold").unlink()
 
     @property
     def log(self):

@@ -39,7 +39,7 @@ def test_no_process_outlives_the_engine_and_a_removal_is_noticed_after_it(tmp_pa
         Participants(market.data).remove("alice")
         market.passwords["alice"] = Participants(market.data).add("alice")
         market.start(start_new_session=True)
-        assert not is_alive(first_broker)
+        wait_for(lambda: not is_alive(first_broker))
         assert market.bot("alice").open_orders() == {}
         assert market.bot("bob").open_orders() == {"order": 1}
 
