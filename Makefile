@@ -30,7 +30,7 @@ test: $(VENV)/.installed-dev
 		tests/matching tests/journal tests/server/test_gateway.py tests/live/test_trading.py
 
 test-long: $(VENV)/.installed-dev
-	WATTBOOK_LONG=1 $(BIN)/pytest tests/faults
+	WATTBOOK_LONG=1 $(BIN)/pytest -n 2 tests/faults tests/clearing tests/formats
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

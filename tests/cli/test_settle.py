@@ -8,6 +8,7 @@ import pytest
 from tests.support.cli import wattbook
 from tests.support.docs import blocks
 from wattbook import Market
+from wattbook.journal.digest import events_digest
 from wattbook.journal.writer import Journal
 from wattbook.protocol.commands import Limit, Meter, Reading
 from wattbook.protocol.entries import Advance, Configure, Register, Submit
@@ -29,10 +30,9 @@ PAID = D("50.00005") * D("2.001")
 
 def record(folder, *entries):
     market = Market(live=True)
-    for entry in entries:
-        market.run(entry)
+    events = [event for entry in entries for event in market.run(entry)]
     with Journal(folder) as journal:
-        journal.commit(entries, market.seq, {}, {})
+        journal.commit(entries, market.seq, events_digest(events), {}, {})
     return folder
 
 

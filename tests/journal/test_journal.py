@@ -86,9 +86,9 @@ def test_a_restart_refuses_a_damaged_record(tmp_path, traded):
 
 @pytest.mark.parametrize("command", ["serve", "verify", "settle"])
 def test_a_newer_format_is_refused_untouched(tmp_path, traded, command):
-    edit(tmp_path, "PRAGMA user_version = 2")
+    edit(tmp_path, "PRAGMA user_version = 3")
     before = {file.name: file.read_bytes() for file in tmp_path.iterdir()}
-    assert "format 2 is newer" in wattbook(command, "--data", tmp_path, expect=2).stderr
+    assert "format 3 is newer" in wattbook(command, "--data", tmp_path, expect=2).stderr
     assert {file.name: file.read_bytes() for file in tmp_path.iterdir()} == before
 
 

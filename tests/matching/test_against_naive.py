@@ -12,15 +12,13 @@ from wattbook import (
     CancelAll,
     Cancelled,
     Limit,
-    Market,
     Modify,
     OrdersQuery,
     Rejected,
     Settings,
     Trade,
 )
-from wattbook.matching import snapshot
-from wattbook.matching.market import desk_of
+from wattbook.matching.hosted import HostedMarket
 
 owners = st.sampled_from(["ann", "bo", "cy", ""])
 sides = st.sampled_from(["buy", "sell"])
@@ -78,7 +76,7 @@ class Pair:
 
     def __init__(self, midpoint, allow_self_trade):
         rule = "midpoint" if midpoint else "resting"
-        self.fast = Market(Settings(trade_price=rule, allow_self_trade=allow_self_trade))
+        self.fast = HostedMarket(Settings(trade_price=rule, allow_self_trade=allow_self_trade))
         self.fast.advance(0)
         self.naive = NaiveMarket(midpoint, allow_self_trade)
         self.placed = [("ann", "never placed")]
@@ -115,8 +113,7 @@ class Pair:
         return self.fast.advance(time), self.naive.advance(time)
 
     def restart(self, name):
-        before, self.fast = self.fast, Market()
-        snapshot.load(desk_of(self.fast), snapshot.dump(desk_of(before)))
+        before, self.fast = self.fast, HostedMarket.restored(self.fast.snapshot())
         assert self.fast.state_hash() == before.state_hash()
         return [], []
 
@@ -128,6 +125,7 @@ def test_the_book_agrees_with_a_naive_one(midpoint, allow_self_trade, script):
     seq = 0
     for number, (kind, *arguments) in enumerate(script):
         events, expected = getattr(pair, kind)(f"c{number}", *arguments)
+        pair.fast.check()
         assert [plain(event) for event in events] == expected
         for event in events:
             seq += not isinstance(event, Rejected)

@@ -12,13 +12,11 @@ from wattbook import (
     Flexible,
     Leg,
     Limit,
-    Market,
     Option,
     Settings,
     WithdrawResource,
 )
-from wattbook.matching import snapshot
-from wattbook.matching.market import desk_of
+from wattbook.matching.hosted import HostedMarket
 from wattbook.protocol.auction import Award, Delivery, Dispatch, Outcome, Position, Premium
 from wattbook.protocol.commands import CapabilityTest
 from wattbook.protocol.entries import Configure, FailAuction, FinishAuction, Register, Remove, StartAuction
@@ -34,7 +32,7 @@ TURBINE = Turbine(name="gas", max_mw=2)
 
 @pytest.fixture
 def market():
-    market = Market(live=True)
+    market = HostedMarket(live=True)
     market.run(Configure(Settings(), ("1", "2", "3"), ("grid",)))
     market.run(Register("ann", ("2", "3")))
     market.run(Register("bo"))
@@ -43,8 +41,8 @@ def market():
 
 
 def restored(market):
-    copy = Market()
-    snapshot.load(desk_of(copy), snapshot.dump(desk_of(market)))
+    copy = HostedMarket.restored(market.snapshot())
+    copy.check()
     assert copy.state_hash() == market.state_hash()
     return copy
 

@@ -19,7 +19,6 @@ from wattbook import (
     Leg,
     Limit,
     Limits,
-    Market,
     Modify,
     Option,
     OrdersQuery,
@@ -27,8 +26,7 @@ from wattbook import (
     core_is_compiled,
     day_periods,
 )
-from wattbook.matching import snapshot
-from wattbook.matching.market import desk_of
+from wattbook.matching.hosted import HostedMarket
 from wattbook.protocol.commands import Meter, RunAuction, StateQuery
 from wattbook.protocol.periods import parse_time
 from wattbook.protocol.settings import AuctionSettings
@@ -38,7 +36,7 @@ BID = Limit("new", "buy", TEN, 50, 1)
 
 
 def live(now="2026-12-22T08:00:00Z", **settings):
-    market = Market(Settings(**settings), live=True)
+    market = HostedMarket(Settings(**settings), live=True)
     market.advance(parse_time(now))
     return market
 
@@ -111,7 +109,7 @@ def test_a_bad_command_gets_one_named_rejection_and_changes_nothing(command, rea
 
 
 def test_float_noise_is_forgiven_and_a_midpoint_may_fall_on_half_a_tick():
-    market = Market()
+    market = HostedMarket()
     market.apply("ann", Limit("a", "sell", 1, -(0.1 + 0.2), 0.1 + 0.2))
     _, trade = market.apply("bo", Limit("b", "buy", 1, -0.2999, 0.3))
     assert (trade.price, trade.quantity, market.resting) == (-0.29995, 0.3, 0)
@@ -154,7 +152,7 @@ def test_one_moment_at_two_offsets_is_the_same_content():
 
 @given(st.lists(st.text("019a-é", min_size=1, max_size=4) | st.integers(0, 2**70).map(str), min_size=50))
 def test_ids_in_any_order_are_remembered(ids):
-    market = Market(Settings(limits=Limits(remembered_ids=20, remembered_ids_each=20)))
+    market = HostedMarket(Settings(limits=Limits(remembered_ids=20, remembered_ids_each=20)))
     first = {}
     for name in ids:
         (answer,) = market.apply("ann", CancelAll(name))
@@ -198,11 +196,11 @@ def test_the_quick_methods_do_what_apply_does():
             assert call() == consequences
         else:
             assert call() == sum(one.quantity for one in consequences)
-        assert snapshot.dump(desk_of(quick)) == snapshot.dump(desk_of(plain))
+        assert quick.snapshot() == plain.snapshot()
 
 
 def test_a_busy_participant_cannot_push_out_the_ids_of_a_quiet_one():
-    market = Market(Settings(limits=Limits(remembered_ids=100, remembered_ids_each=10)))
+    market = HostedMarket(Settings(limits=Limits(remembered_ids=100, remembered_ids_each=10)))
     first = market.apply("quiet", Limit("q", "buy", 1, 1, 1, "ioc"))[0]
     market.apply("busy", Limit("open", "buy", 1, 1, 1))
     answers = [market.apply("busy", Cancel(str(number), "none"))[0] for number in range(1000)]
@@ -217,21 +215,18 @@ def test_a_busy_participant_cannot_push_out_the_ids_of_a_quiet_one():
 def test_another_process_knows_the_answers_in_a_snapshot(interpreted):
     commands = [Limit(f"é{n}", "buy", 1, -n, 1, bus="7") for n in range(50)]
     commands += [Cancel("c", "é1"), Modify("m", "é2", price=-5), Cancel("no", "such"), block(1, 2)]
-    market = Market()
+    market = HostedMarket()
     answers = [market.apply("ann", command)[0] for command in commands]
     program = f"""
 import sys
 from wattbook import *
-from wattbook.matching import snapshot, market
-restored = Market()
-snapshot.load(market.desk_of(restored), sys.stdin.buffer.read())
+from wattbook.matching.hosted import HostedMarket
+restored = HostedMarket.restored(sys.stdin.buffer.read())
 assert [restored.apply("ann", command)[0] for command in {commands!a}] == {answers!a}
 assert restored.state_hash() == {market.state_hash()!r}
 """
     environment = os.environ | {"WATTBOOK_INTERPRETED": interpreted, "PYTHONHASHSEED": "random"}
-    subprocess.run(
-        [sys.executable, "-c", program], input=snapshot.dump(desk_of(market)), env=environment, check=True
-    )
+    subprocess.run([sys.executable, "-c", program], input=market.snapshot(), env=environment, check=True)
 
 
 def test_the_gate_closes_before_delivery_and_takes_the_options_of_its_period():
@@ -256,7 +251,7 @@ def test_the_gate_closes_before_delivery_and_takes_the_options_of_its_period():
 def test_days_of_23_and_25_hours(day, hours, minutes):
     periods = day_periods(day, minutes, "Europe/Berlin")
     assert len(set(periods)) == hours * 60 // minutes
-    market = Market(Settings(period_minutes=minutes, timezone="Europe/Berlin"), live=True)
+    market = HostedMarket(Settings(period_minutes=minutes, timezone="Europe/Berlin"), live=True)
     market.advance(parse_time(periods[0]) - 600)
     assert market.open_periods()[: len(periods)] == periods
     for period in periods:
@@ -280,7 +275,7 @@ def test_periods_follow_the_local_hour():
 
 
 def test_levels_stay_in_order_when_many_come_and_go():
-    market = Market()
+    market = HostedMarket()
     prices = [(number * 7919) % 3001 for number in range(3000)]
     for price in prices:
         market.apply("ann", Limit(str(price), "buy", 1, price, 1))
@@ -291,14 +286,14 @@ def test_levels_stay_in_order_when_many_come_and_go():
 
 
 def test_the_limit_on_open_orders_leaves_room_to_trade():
-    market = Market(Settings(limits=Limits(open_orders=2)))
+    market = HostedMarket(Settings(limits=Limits(open_orders=2)))
     answers = [market.apply("ann", Limit(str(n), "buy", 1, 1, 1))[0] for n in range(3)]
     assert "limits.open_orders is 2" in answers[2].detail
     assert isinstance(market.apply("ann", Limit("now", "buy", 1, 1, 1, "ioc"))[0], Accepted)
 
 
 def test_the_papers_limits_are_settings():
-    market = Market(Settings(auction=AuctionSettings(min_block_hours=3, one_side_per_period=True)))
+    market = HostedMarket(Settings(auction=AuctionSettings(min_block_hours=3, one_side_per_period=True)))
     assert market.apply("ann", block(1, 2, name="short"))[0].reason == "invalid_option"
     assert isinstance(market.apply("ann", block(1, 2, 3))[0], Accepted)
     assert isinstance(market.apply("ann", block(4, name="hour"))[0], Accepted)

@@ -1,7 +1,7 @@
 from tests.support.live import LiveMarket, wait_for
 from wattbook.clearing.result import Overload, Result, Unserved, Voltage
+from wattbook.hosting.auction_notes import auction_notes
 from wattbook.protocol import Outcome
-from wattbook.server.auction_notes import auction_notes
 
 
 def test_each_trouble_is_named_by_period_and_place():

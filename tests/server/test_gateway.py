@@ -41,7 +41,7 @@ SOUND_COMMANDS = [
     },
     {"type": "withdraw_resource", "id": "x", "name": "t"},
     {"type": "orders", "id": "x"},
-    {"type": "history", "id": "x", "since": 0, "count_only": False},
+    {"type": "history", "id": "x", "since": 0, "count_only": False, "revision": 2},
     {"type": "state", "id": "x"},
     {"type": "meter", "id": "x", "readings": [{"participant": "ann", "period": TEN, "quantity": 1}]},
     {"type": "capability_test", "id": "x", "subject": "operator", "seed": 1},
@@ -89,8 +89,8 @@ def test_no_value_in_any_field_stops_the_engine_or_spoils_the_journal(tmp_path, 
             if isinstance(command, dict) and command.get("id") == "x":
                 command["id"] = str(number)
             market.gateway.receive("operator", json.dumps([command, command]).encode())
-            if market.engine.auction_running:
-                market.gateway.end_auction(FailAuction(""))
+            if market.engine.market.auction_running:
+                market.end_auction(FailAuction(""))
             sent = [
                 event for _, payload in market.engine.outbox.take_messages() for event in json.loads(payload)
             ]
@@ -133,6 +133,7 @@ def test_brackets_in_text_and_a_byte_order_mark_are_harmless(market):
 
 def test_commands_for_an_auctions_periods_wait_in_order_while_other_periods_trade(market):
     market.send("ann", order("resting"))
+    market.send("di", order("sealed", tif="auction"))
     market.send("operator", {"type": "auction", "id": "go", "periods": [TEN]})
     assert answers(market.send("ann", order("resting"))) == [
         ("resting", "accepted")
@@ -147,7 +148,7 @@ def test_commands_for_an_auctions_periods_wait_in_order_while_other_periods_trad
     assert market.send("ann", [{"type": "cancel_all", "id": "all"}, order("after", hour=12)]) == []
     assert answers(market.send("ann", {"type": "orders", "id": "q"})) == [("q", "orders")]
 
-    market.gateway.end_auction(FinishAuction(Outcome()))
+    market.end_auction(FinishAuction(Outcome()))
     events = market.flush()
     assert [event["type"] for event in events["bo"]] == ["accepted", "trade"]
     assert answers(events["cy"]) == [("second", "accepted"), ("undo", "accepted")]
@@ -159,15 +160,16 @@ def test_an_auction_command_starts_one_auction_however_often_it_is_sent(market):
     for _ in range(2):
         market.send("operator", {"type": "auction", "id": "go"})
     market.send("operator", {"type": "auction", "id": "next"})
-    market.gateway.end_auction(FailAuction(""))
-    assert market.engine.auction_running
-    market.gateway.end_auction(FailAuction(""))
+    market.end_auction(FailAuction(""))
+    assert market.engine.market.auction_running
+    market.end_auction(FailAuction(""))
     market.send("operator", {"type": "auction", "id": "go"})
-    assert (market.engine.auction_running, market.engine.desk.auctions.count) == (False, 2)
+    assert (market.engine.market.auction_running, market.market.auctions_started) == (False, 2)
 
 
 def test_the_waiting_room_is_bounded_for_each_participant(tmp_path):
     with OfflineMarket(tmp_path, Settings(limits=Limits(waiting_commands=2))) as market:
+        market.send("di", order("sealed", tif="auction"))
         market.send("operator", {"type": "auction", "id": "go"})
         assert answers(market.send("ann", [order(name) for name in "abca"])) == [("c", "limit_exceeded")]
         assert market.send("bo", order("a")) == []

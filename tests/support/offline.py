@@ -3,6 +3,7 @@
 import json
 
 from wattbook import Settings
+from wattbook.hosting.host import rules_for
 from wattbook.journal.writer import Journal
 from wattbook.protocol.entries import Configure
 from wattbook.protocol.periods import parse_time
@@ -25,11 +26,13 @@ class ManualClock:
 
 
 class OfflineMarket:
-    def __init__(self, folder, settings=None, clock=None, buses=()):
+    def __init__(self, folder, settings=None, clock=None, buses=(), base=None):
         self.journal = Journal(folder)
         self.clock = clock or ManualClock()
         try:
-            self.engine = Engine(self.journal, Configure(settings or Settings(), buses), self.clock)
+            settings = settings or Settings()
+            rules = rules_for(settings, base) if base else Configure(settings, buses)
+            self.engine = Engine(self.journal, rules, self.clock, base)
         except BaseException:
             self.journal.close()
             raise
@@ -48,6 +51,14 @@ class OfflineMarket:
             participant, message if isinstance(message, bytes) else json.dumps(message).encode()
         )
         return self.flush().get(participant, [])
+
+    def end_auction(self, result):
+        self.gateway.end_auction_part(result)
+        self.gateway.release()
+
+    def solve_part(self):
+        """Solve and apply the running auction's next part."""
+        self.end_auction(self.engine.host.solve_next_part())
 
     def flush(self):
         events = {}

@@ -7,12 +7,23 @@ from collections.abc import Iterable, Sequence
 from msgspec.structs import replace
 
 from wattbook.clearing import Case
-from wattbook.matching.market import Market
+from wattbook.hosting.host import Host, rules_for
+from wattbook.matching.hosted import HostedMarket
 from wattbook.protocol.auction import Outcome
 from wattbook.protocol.commands import CancelAll
-from wattbook.protocol.entries import Configure, FinishAuction, Register, StartAuction
+from wattbook.protocol.entries import Register
 from wattbook.protocol.errors import InputError, WattbookError
-from wattbook.protocol.events import Accepted, AuctionEnded, Awarded, Cancelled, Event, Rejected, Trade
+from wattbook.protocol.events import (
+    Accepted,
+    AuctionEnded,
+    AuctionPartEnded,
+    Awarded,
+    Cancelled,
+    Event,
+    Rejected,
+    Scheduled,
+    Trade,
+)
 from wattbook.protocol.settings import Settings
 from wattbook.settlement import Ledger
 from wattbook_clients.strategies.bot import Bot, naming
@@ -24,18 +35,17 @@ class Exchange:
         # Simulated bots never send a command twice, so the market need not remember many ids.
         limits = replace(settings.limits, remembered_ids=1, remembered_ids_each=1)
         settings = replace(settings, limits=limits)
-        self.market = Market(settings)
+        self.market = HostedMarket(settings)
         self.ledger = Ledger(settings)
         self.commands = 0
         self.rejected: Counter[str] = Counter()
         self.tape: list[Trade] = []
         """The trades that nobody has taken yet."""
         self.errors: dict[str, str] = {}
-        self._network = network
         self._traders = {trader.bot.name: trader for trader in traders}
-        if network is not None and network.network is not None:
-            buses = tuple(bus.name for bus in network.network.buses)
-            self.market.run(Configure(settings, buses, tuple(one.name for one in network.book.resources)))
+        self.market.run(rules_for(settings, network))
+        self._host = Host(self.market, network, self.market.run)
+        if buses := self.market.rules.buses:
             for trader in traders:
                 self._register(trader.bot, buses)
 
@@ -58,6 +68,8 @@ class Exchange:
                 self.tape.append(event)
                 self.ledger.add_trade(event)
                 touched += [self._hand(event.buyer, event), self._hand(event.seller, event)]
+            elif isinstance(event, Scheduled) and event.participant in self._traders:  # not the case's own
+                touched.append(self._hand(event.participant, event))
             elif isinstance(event, Cancelled | Awarded | Rejected):
                 touched.append(self._hand(event.participant, event))
                 if isinstance(event, Rejected):
@@ -72,14 +84,11 @@ class Exchange:
         self.deliver(self.market.apply(trader.bot.name, CancelAll("failed")))
 
     def auction(self, periods: Sequence[str]) -> Outcome:
-        from wattbook.clearing import clear, live_case  # continuous trading alone needs no solver
-
-        self.market.run(StartAuction(tuple(periods)))
-        outcome = clear(live_case(self.market.settings, self.market.auction_book(), self._network)).outcome
-        events = self.market.run(FinishAuction(outcome))
+        events = self._host.run_auction(periods)
         for event in events:
-            if isinstance(event, AuctionEnded) and event.status == "failed":
+            if isinstance(event, AuctionEnded | AuctionPartEnded) and event.status == "failed":
                 raise WattbookError(f"auction {event.auction} failed: {event.detail}")
+        outcome = self._host.outcome()
         self.ledger.add_outcome(outcome)
         self.deliver(events)
         return outcome

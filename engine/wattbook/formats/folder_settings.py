@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from wattbook.formats.cases import locate_case
 from wattbook.formats.settings_file import read_settings
-from wattbook.journal import read_configuration
+from wattbook.journal.records import read_chosen_settings
 from wattbook.protocol.settings import Settings
 
 
@@ -15,9 +15,12 @@ def folder_settings(folder: Path, file: Path | None = None) -> Settings:
     if file is None and (folder / "market.toml").is_file():
         file = folder / "market.toml"
     if file is None:
-        stored = read_configuration(folder)
-        return stored.settings if stored else Settings()
+        return read_chosen_settings(folder) or Settings()
     settings = read_settings(file)
+    if (program := settings.broker.program) and Path(program).name != program:
+        settings = replace(
+            settings, broker=replace(settings.broker, program=str(file.parent.absolute() / program))
+        )
     if settings.network.case is None:
         return settings
     # A full path, so that the settings still find their case once they are read from the journal.

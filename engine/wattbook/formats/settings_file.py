@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import msgspec
 from msgspec import inspect
+from msgspec.structs import replace
 
 from wattbook.formats.text import FilePath, TextFile
 from wattbook.formats.words import nearest, quoted
@@ -15,13 +16,20 @@ from wattbook.protocol.errors import InputError
 from wattbook.protocol.settings import Settings
 
 MAX_SETTINGS_LENGTH = 2**20
+_DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){32}""")
 
 Described = TypeVar("Described", bound=msgspec.Struct)
 
 
 def read_settings(path: FilePath, defaults: Settings | None = None) -> Settings:
     """A market.toml. Keys that it leaves out keep their defaults, or the values in `defaults`."""
-    return read_toml(path, Settings, defaults)
+    settings = read_toml(path, Settings, defaults)
+    given = _parse(TextFile(path, has_flag=False).read(MAX_SETTINGS_LENGTH), path).get("auction", {})
+    if "time_limit_seconds" in given and "live_time_limit_seconds" not in given:
+        # A file that states one limit means it for its live market too.
+        auction = replace(settings.auction, live_time_limit_seconds=settings.auction.time_limit_seconds)
+        return replace(settings, auction=auction)
+    return settings
 
 
 def read_toml(path: FilePath, struct_type: type[Described], defaults: Described | None = None) -> Described:
@@ -46,6 +54,10 @@ def read_toml(path: FilePath, struct_type: type[Described], defaults: Described 
 
 
 def _parse(text: str, path: FilePath) -> Any:
+    if deep := _DEEP_KEY.search(text):  # tomllib's time and memory grow with the square of a key's parts
+        raise InputError(
+            "a key has more than 32 parts", file=path, line=text.count("\n", 0, deep.start()) + 1
+        )
     try:
         # Text copied from a web page has no-break spaces where TOML allows only plain ones.
         return _times_as_text(tomllib.loads(re.sub(r"(?m)^[^\"'\n]+", _plain_spaces, text)))

@@ -8,11 +8,11 @@ from pathlib import Path
 
 from wattbook.protocol.errors import InputError, WattbookError
 
-FORMAT = 1
+FORMAT = 2
 FILE_NAME = "journal.sqlite"
 _APPLICATION = int.from_bytes(b"WATT")
 
-_SCHEMA = f"""
+_FORMAT_1 = f"""
 BEGIN;
 -- One row per group commit: its entries as JSON, the market's seq after them, and the hash chain.
 CREATE TABLE records (number INTEGER PRIMARY KEY, seq INTEGER NOT NULL, entries BLOB NOT NULL,
@@ -26,9 +26,20 @@ CREATE INDEX history_by_participant ON history (participant, last_seq);
 -- The newest of a kind, so that nobody has to search the records for it.
 CREATE TABLE latest (name TEXT PRIMARY KEY, value BLOB NOT NULL);
 PRAGMA application_id = {_APPLICATION};
-PRAGMA user_version = {FORMAT};
+PRAGMA user_version = 1;
 COMMIT;
 """
+# The step from each format to the next. It is one transaction, so a kill leaves one format or the other.
+_MIGRATIONS = {
+    1: """
+-- Of the events that the record caused. Records of format 1 have none, and keep their hashes.
+ALTER TABLE records ADD COLUMN digest BLOB;
+-- Like `history`, for the types of event that a client gets only if it asks for them.
+CREATE TABLE later_history (participant TEXT NOT NULL, last_seq INTEGER NOT NULL, total INTEGER NOT NULL,
+                            events BLOB NOT NULL);
+CREATE INDEX later_history_by_participant ON later_history (participant, last_seq);
+""",
+}
 
 
 class JournalError(WattbookError):
@@ -54,10 +65,25 @@ def open_for_writing(path: Path) -> sqlite3.Connection:
             database.execute("PRAGMA synchronous = FULL")
             database.execute("PRAGMA fullfsync = ON")  # on macOS a plain fsync stops short of the disk
             database.execute("PRAGMA journal_size_limit = 67108864")
+            # At every opening: a copy made with VACUUM INTO has lost it, and then a reader blocks commits.
+            if (mode := database.execute("PRAGMA journal_mode = WAL").fetchone()[0]) != "wal":
+                raise JournalError(f"the journal {path} needs a write-ahead log, but stays in {mode} mode")
+            _migrate(database)
         except BaseException:
             database.close()
             raise
     return database
+
+
+def format_of(database: sqlite3.Connection) -> int:
+    return int(database.execute("PRAGMA user_version").fetchone()[0])
+
+
+def _migrate(database: sqlite3.Connection) -> None:
+    for old in range(format_of(database), FORMAT):
+        database.executescript(
+            f"BEGIN IMMEDIATE; {_MIGRATIONS[old]} PRAGMA user_version = {old + 1}; COMMIT;"
+        )
 
 
 def _create(path: Path) -> None:
@@ -67,7 +93,8 @@ def _create(path: Path) -> None:
     draft.touch(mode=0o600)  # it will hold everyone's sealed bids
     with closing(sqlite3.connect(draft, isolation_level=None)) as database:
         database.execute("PRAGMA journal_mode = WAL")
-        database.executescript(_SCHEMA)
+        database.executescript(_FORMAT_1)
+        _migrate(database)
     draft.replace(path)
 
 
@@ -107,7 +134,7 @@ def _check_header(path: Path) -> None:
 def _check_format(database: sqlite3.Connection, path: Path) -> None:
     if database.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION:
         raise InputError("this is not a Wattbook journal", file=path)
-    _check_version(database.execute("PRAGMA user_version").fetchone()[0], path)
+    _check_version(format_of(database), path)
 
 
 def _check_version(version: int, path: Path) -> None:

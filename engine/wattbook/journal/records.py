@@ -5,12 +5,14 @@ from collections.abc import Callable, Iterator
 from hashlib import sha256
 from os import PathLike
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
 
-from wattbook.journal.database import FILE_NAME, JournalError, reading
+from wattbook.journal.database import FILE_NAME, JournalError, format_of, reading
 from wattbook.protocol.entries import Configure, Entry
+from wattbook.protocol.layouts import stored_rules
+from wattbook.protocol.settings import Settings
 
 CONFIGURATION = "configuration"
 _ENTRIES = msgspec.json.Decoder(list[Entry])
@@ -30,12 +32,27 @@ class Record(NamedTuple):
     entries: list[Entry]
     hash: bytes
     size: int
+    digest: bytes | None
+    """Of the events that the entries caused; None in a record of format 1."""
 
 
-def chained(previous: bytes, number: int, seq: int, content: bytes) -> bytes:
-    digest = sha256(b"%b %d %d " % (previous, number, seq))
-    digest.update(content)
-    return digest.digest()
+def chained(previous: bytes, number: int, seq: int, content: bytes, digest: bytes | None = None) -> bytes:
+    chain = sha256(b"%b %d %d " % (previous, number, seq))
+    chain.update(content)
+    if digest is not None:
+        chain.update(b" %b" % digest)
+    return chain.digest()
+
+
+def decode_entries(content: bytes) -> list[Entry]:
+    entries = _ENTRIES.decode(content)
+    if Configure in map(type, entries):
+        parts = msgspec.json.decode(content, type=list[msgspec.Raw])
+        return [
+            stored_rules(msgspec.json.decode(part)) if type(entry) is Configure else entry
+            for entry, part in zip(entries, parts, strict=True)
+        ]
+    return entries
 
 
 def last_record(database: sqlite3.Connection) -> int:
@@ -50,11 +67,12 @@ def hash_of(database: sqlite3.Connection, number: int) -> bytes:
 def records(database: sqlite3.Connection, after: int = 0) -> Iterator[Record]:
     """The records after this one, up to the last that exists now."""
     last, previous, batch = last_record(database), hash_of(database, after), _BATCH
+    digest_column = "CAST(digest AS BLOB)" if format_of(database) > 1 else "NULL"
     while after < last:
         try:
             rows = database.execute(
-                "SELECT number, CAST(seq AS INTEGER), CAST(entries AS BLOB), CAST(hash AS BLOB) FROM records "
-                "WHERE number > ? AND number <= ? ORDER BY number LIMIT ?",
+                "SELECT number, CAST(seq AS INTEGER), CAST(entries AS BLOB), CAST(hash AS BLOB), "
+                f"{digest_column} FROM records WHERE number > ? AND number <= ? ORDER BY number LIMIT ?",
                 (after, last, batch),
             ).fetchall()
         except sqlite3.DatabaseError as error:
@@ -62,18 +80,18 @@ def records(database: sqlite3.Connection, after: int = 0) -> Iterator[Record]:
                 raise DamagedRecord(after + 1, str(error)) from None
             batch = 1  # to find out which
             continue
-        for number, seq, content, stored in rows or [(0, 0, b"", b"")]:
+        for number, seq, content, stored, digest in rows or [(0, 0, b"", b"", None)]:
             after += 1
             if number != after:
                 raise DamagedRecord(after, "it is missing")
-            previous = chained(previous, number, seq or 0, content or b"")
+            previous = chained(previous, number, seq or 0, content or b"", digest)
             if previous != stored:
                 raise DamagedRecord(number, "it does not match its hash")
             try:
-                entries = _ENTRIES.decode(content)
+                entries = decode_entries(content)
             except (msgspec.DecodeError, ValueError) as error:
                 raise DamagedRecord(number, str(error)) from None
-            yield Record(number, seq, entries, previous, len(content))
+            yield Record(number, seq, entries, previous, len(content), digest)
 
 
 def snapshot_state(database: sqlite3.Connection, record: int) -> bytes | None:
@@ -113,11 +131,21 @@ def read_entries(
 
 def read_configuration(folder: str | PathLike[str]) -> Configure | None:
     """The rules that a folder's market last ran under, or None if it never has."""
+    return _last_rules(folder, stored_rules)
+
+
+def read_chosen_settings(folder: str | PathLike[str]) -> Settings | None:
+    """The settings to go on with: those it last ran under, and today's defaults for any that are newer."""
+    rules = _last_rules(folder, lambda stored: msgspec.convert(stored, Configure))
+    return rules.settings if rules else None
+
+
+def _last_rules(folder: str | PathLike[str], read: Callable[[dict[str, Any]], Configure]) -> Configure | None:
     if not Path(folder, FILE_NAME).exists():
         return None
     with reading(Path(folder)) as database:
         stored = latest(database, CONFIGURATION)
     try:
-        return None if stored is None else msgspec.json.decode(stored, type=Configure)
-    except msgspec.DecodeError as error:
+        return None if stored is None else read(msgspec.json.decode(stored, type=dict[str, Any]))
+    except (msgspec.DecodeError, AttributeError) as error:
         raise JournalError(f"the settings in the journal of {folder} are damaged: {error}") from None

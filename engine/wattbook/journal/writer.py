@@ -1,7 +1,7 @@
 """The engine's end of the journal."""
 
 import sqlite3
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from os import PathLike
 from pathlib import Path
@@ -12,7 +12,8 @@ from filelock import FileLock, Timeout
 
 from wattbook.journal import records
 from wattbook.journal.database import FILE_NAME, explained, open_for_writing
-from wattbook.journal.history import HistoryTable
+from wattbook.journal.history import Histories
+from wattbook.journal.replay import StateMachine, replay_record
 from wattbook.protocol.entries import Entry
 from wattbook.protocol.errors import InputError, WattbookError
 from wattbook.protocol.events import Consequence
@@ -37,7 +38,7 @@ class Journal:
             except Timeout:
                 raise WattbookError(f"another engine is already running on {self.folder}") from None
             self._database = cleanup.enter_context(closing(open_for_writing(self._path)))
-            self.history = HistoryTable(self._database)
+            self.history = Histories(self._database)
             self._number = records.last_record(self._database)
             self._hash = records.hash_of(self._database, self._number)
             self._cleanup = cleanup.pop_all()
@@ -53,22 +54,23 @@ class Journal:
     def close(self) -> None:
         self._cleanup.close()
 
-    def recover(self) -> tuple[bytes | None, Iterator[records.Record]]:
-        """The newest sound snapshot, if there is one, and the records after it."""
+    def newest_snapshot(self, usable: Callable[[bytes], bool]) -> tuple[int, bytes | None]:
+        """The newest sound snapshot that will do, and the record that it follows."""
         with explained("read", self._path):
             for record in records.snapshot_records(self._database):
                 if record > self._number:
                     raise records.DamagedRecord(self._number + 1, "it is missing")
-                if state := records.snapshot_state(self._database, record):
+                if (state := records.snapshot_state(self._database, record)) and usable(state):
                     self._snapshot_size = len(state)
-                    return state, self._records(record)
-        return None, self._records(0)
+                    return record, state
+        return 0, None
 
-    def _records(self, after: int) -> Iterator[records.Record]:
+    def replay(self, market: StateMachine, after: int) -> None:
+        """Run the records after this one on a market that has reached it."""
         with explained("read", self._path):
             for record in records.records(self._database, after):
                 self.bytes_since_snapshot += record.size
-                yield record
+                replay_record(self._database, record, market)
 
     def latest(self, name: str) -> bytes | None:
         with explained("read", self._path):
@@ -78,20 +80,23 @@ class Journal:
         self,
         entries: Sequence[Entry],
         seq: int,
+        digest: bytes,
         consequences: Mapping[str, Sequence[Consequence]],
         latest: Mapping[str, bytes],
     ) -> None:
         """Store one record. When this returns, it is on the disk."""
         content = _ENCODER.encode(entries)
         number = self._number + 1
-        digest = records.chained(self._hash, number, seq, content)
+        chain = records.chained(self._hash, number, seq, content, digest)
         with self._transaction():
-            self._database.execute("INSERT INTO records VALUES (?, ?, ?, ?)", (number, seq, content, digest))
+            self._database.execute(
+                "INSERT INTO records VALUES (?, ?, ?, ?, ?)", (number, seq, content, chain, digest)
+            )
             for participant, events in consequences.items():
                 self.history.add(participant, events)
             for row in latest.items():
                 self._database.execute("INSERT OR REPLACE INTO latest VALUES (?, ?)", row)
-        self._number, self._hash = number, digest
+        self._number, self._hash = number, chain
         self.bytes_since_snapshot += len(content)
 
     @property

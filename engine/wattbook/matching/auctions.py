@@ -2,28 +2,41 @@
 
 from collections.abc import Iterator, Sequence
 from math import ceil
+from typing import Literal
 
 from msgspec.structs import replace
 
 from wattbook.matching.book import Book, Order
-from wattbook.matching.fleet import Fleet
+from wattbook.matching.capability import CapabilityTests
 from wattbook.matching.flexible import FlexibleOrders
 from wattbook.matching.refusal import Refusal
+from wattbook.matching.resources import DeclaredResources
 from wattbook.matching.state import MarketState
 from wattbook.matching.trading import Trading
 from wattbook.protocol.auction import AuctionBook, Award, BookOrder, FlexibleOrder, Outcome, Position
-from wattbook.protocol.events import AuctionEnded, Awarded, Event, Scheduled
+from wattbook.protocol.events import AuctionEnded, AuctionPartEnded, Awarded, Event, Scheduled
 from wattbook.protocol.periods import Period, period_order
+
+Part = tuple[Period, ...] | None
+"""Some of the running auction's periods; None for all that it still holds."""
 
 _ORDERS_AT_ONCE = 500
 
 
 class Auctions:
-    def __init__(self, state: MarketState, trading: Trading, flexible: FlexibleOrders, fleet: Fleet) -> None:
+    def __init__(
+        self,
+        state: MarketState,
+        trading: Trading,
+        flexible: FlexibleOrders,
+        resources: DeclaredResources,
+        tests: CapabilityTests,
+    ) -> None:
         self._state = state
         self._trading = trading
         self._flexible = flexible
-        self._fleet = fleet
+        self._resources = resources
+        self._tests = tests
         self.count = 0  # auctions started
         self.running: list[Book] | None = None
 
@@ -42,23 +55,25 @@ class Auctions:
             book.frozen = True
 
     def book(self) -> AuctionBook:
-        return replace(self.outline(), orders=tuple(order for part in self.order_parts() for order in part))
+        return replace(
+            self.outline(), orders=tuple(order for batch in self.order_batches() for order in batch)
+        )
 
-    def order_parts(self) -> Iterator[list[BookOrder]]:
+    def order_batches(self, part: Part = None) -> Iterator[list[BookOrder]]:
         """The ordinary orders, a few at a time. They are frozen, so other periods may trade in between."""
-        for book in self._books():
+        for book in self._books(part):
             orders = book.orders()
             for start in range(0, len(orders), _ORDERS_AT_ONCE):
                 yield [self._book_order(order) for order in orders[start : start + _ORDERS_AT_ONCE]]
 
-    def outline(self) -> AuctionBook:
+    def outline(self, part: Part = None) -> AuctionBook:
         """The book without its ordinary orders."""
         state = self._state
-        books = self._books()
+        books = self._books(part)
         periods = {book.period for book in books}
-        earlier = dict(self._fleet.earlier)
+        earlier = dict(self._resources.earlier)
         later = sorted(state.books.values(), key=_delivery_order)
-        while later and not later[0].frozen:
+        while later and later[0].period not in periods:
             earlier.update(later.pop(0).schedules)
         return AuctionBook(
             periods=tuple(book.period for book in books),
@@ -67,7 +82,7 @@ class Auctions:
             ),
             resources=tuple(
                 resource if state.networked else replace(resource, bus=None)
-                for resource in self._fleet.offered(periods)
+                for resource in self._resources.offered(periods)
             ),
             positions=tuple(
                 Position(book.period, bus, state.lot.value(lots))
@@ -99,11 +114,11 @@ class Auctions:
             return None
         return replace(order, options=options, bus=order.bus if self._state.networked else None)
 
-    def finish(self, outcome: Outcome) -> list[Event]:
+    def finish(self, outcome: Outcome, part: Part = None) -> list[Event]:
         """Apply an outcome. One that does not fit the frozen book fails the auction and changes nothing."""
-        books = {book.period: book for book in self._books()}
+        books = {book.period: book for book in self._books(part)}
         if misfit := self._misfit(outcome, books):
-            return self.fail(f"the outcome does not fit the book: {misfit}")
+            return self.fail(f"the outcome does not fit the book: {misfit}", part)
         events: list[Event] = [self._award(award, books[award.period]) for award in outcome.awards]
         for dispatch in outcome.dispatch:
             books[dispatch.period].schedules[dispatch.name] = dispatch
@@ -124,12 +139,11 @@ class Auctions:
                 )
         for book in books.values():
             book.served = True
-        self._thaw()
-        return [*events, AuctionEnded(self._state.next_seq(), self.count, outcome.status, "")]
+        self._tests.earners.update(name for name, share in outcome.premium.shares.items() if share > 0)
+        return [*events, self._end(part, outcome.status, "")]
 
-    def fail(self, detail: str) -> list[Event]:
-        self._thaw()
-        return [AuctionEnded(self._state.next_seq(), self.count, "failed", detail)]
+    def fail(self, detail: str, part: Part = None) -> list[Event]:
+        return [self._end(part, "failed", detail)]
 
     def _misfit(self, outcome: Outcome, books: dict[Period, Book]) -> str | None:
         for rows in (outcome.awards, outcome.dispatch, outcome.deliveries):
@@ -188,16 +202,27 @@ class Auctions:
             remaining,
         )
 
-    def _books(self) -> list[Book]:
+    def _books(self, part: Part) -> list[Book]:
         if self.running is None:
             raise ValueError("no auction is running: run a StartAuction entry first")
-        return self.running
+        if part is None:
+            return self.running
+        wanted = set(part)
+        books = [book for book in self.running if book.period in wanted]
+        if len(books) < len(wanted):
+            raise ValueError("the running auction does not hold all of these periods")
+        return books
 
-    def _thaw(self) -> None:
-        for book in self._books():
+    def _end(self, part: Part, status: Literal["optimal", "feasible", "failed"], detail: str) -> Event:
+        for book in self._books(part):
             book.frozen = False
-        self.running = None
         self._trading.resume_expiries()
+        seq = self._state.next_seq()
+        if part is None:
+            self.running = None
+            return AuctionEnded(seq, self.count, status, detail)
+        self.running = [book for book in self._books(None) if book.frozen]
+        return AuctionPartEnded(seq, self.count, part, status, detail)
 
 
 def _delivery_order(book: Book) -> float:

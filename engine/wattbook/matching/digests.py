@@ -9,15 +9,16 @@ from zlib import crc32
 
 import msgspec
 
-_ROW_FIELDS = ("participant", "time")  # rows of an order stream are commands with these fields added
+from wattbook.protocol.layouts import command_layout
 
 
 def of_content(command: Any) -> int:
     """The digest of any command. Accepted limit orders and cancellations have quicker ones, below."""
-    content = [
-        _plain(getattr(command, name)) for name in command.__struct_fields__ if name not in _ROW_FIELDS
-    ]
-    return crc32(msgspec.msgpack.encode([command.__struct_config__.tag, content])) & 0xFFFFFF
+    values, later = command_layout(command)
+    content = [command.__struct_config__.tag, [_plain(value) for value in values]]
+    if later:
+        content.append({name: _plain(value) for name, value in later.items()})
+    return crc32(msgspec.msgpack.encode(content)) & 0xFFFFFF
 
 
 def _plain(value: object) -> object:

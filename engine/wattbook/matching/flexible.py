@@ -1,9 +1,10 @@
 """Flexible orders: options that wait for an auction, of which at most one is awarded."""
 
+from collections import Counter
+
 from msgspec.structs import replace
 
-from wattbook.matching.account import Account
-from wattbook.matching.book import Book
+from wattbook.matching.book import Account, Book
 from wattbook.matching.refusal import Refusal, over_limit
 from wattbook.matching.state import MarketState
 from wattbook.protocol.auction import FlexibleOrder
@@ -88,6 +89,12 @@ class FlexibleOrders:
     def withdraw(self, order: FlexibleOrder, reason: CancelReason) -> Cancelled:
         self.remove(order)
         return Cancelled(self._state.next_seq(), order.participant, order.id, self.quantity(order), reason)
+
+    def legs_are_counted(self) -> bool:
+        counted: Counter[str] = Counter()
+        for order in self.orders.values():
+            counted[order.participant] += _leg_count(order)
+        return counted == Counter(self._legs)
 
     def quantity(self, order: FlexibleOrder) -> float:
         lot = self._state.lot

@@ -1,8 +1,8 @@
 cimport cython
 from libc.stdint cimport int64_t
 
-from wattbook.matching.account cimport Account
-from wattbook.matching.book cimport Book, Level
+from wattbook.matching.book cimport Account, Book
+from wattbook.matching.ladder cimport Level
 from wattbook.matching.state cimport MarketState
 from wattbook.matching.trading cimport Trading
 
@@ -15,7 +15,7 @@ cdef bint _is_new(Account account, str command_id) except -1
 cdef class Market:
     cdef MarketState _state
     cdef Trading _trading
-    cdef readonly object _desk
+    cdef readonly object _parts
 
     @cython.locals(account=Account, command_id=str)
     cpdef list apply(self, str participant, command)

@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 from msgspec.structs import astuple
 
-from wattbook.matching import digests, snapshot
-from wattbook.matching.account import Account
-from wattbook.matching.desk import Desk, check_operator
+from wattbook.matching import digests, dispatch, snapshot
+from wattbook.matching.book import Account
+from wattbook.matching.deadlines import pass_deadlines
+from wattbook.matching.operator_commands import check_operator
+from wattbook.matching.parts import Parts
 from wattbook.matching.refusal import Refusal
 from wattbook.matching.state import MarketState
 from wattbook.matching.trading import Trading
@@ -22,7 +24,7 @@ from wattbook.protocol.settings import Settings
 if TYPE_CHECKING:
     from datetime import datetime
 
-    from wattbook.matching.book import Ladder
+    from wattbook.matching.ladder import Ladder
     from wattbook.protocol.auction import AuctionBook
     from wattbook.protocol.commands import Command, Side, TimeInForce
     from wattbook.protocol.events import Event
@@ -52,7 +54,7 @@ class Market:
     def __init__(self, settings: Settings | None = None, *, live: bool = False) -> None:
         self._state = MarketState(entries.Configure(settings or Settings()), live)
         self._trading = Trading(self._state)
-        self._desk = Desk(self._state, self._trading)
+        self._parts = Parts(self._state, self._trading)
 
     def apply(self, participant: str, command: Command) -> list[Event]:
         """Answer one command. The answer comes first, and then what followed from it.
@@ -77,7 +79,7 @@ class Market:
                 return self._cancel(account, command_id, known.order)
             if kind is Modify:
                 return self._trading.modify(account, known)
-            return self._desk.apply(account, command)
+            return dispatch.apply(self._parts, account, command)
         except Refusal as refusal:
             return [self._reject(account, command, refusal)]
 
@@ -123,7 +125,7 @@ class Market:
         state = self._state
         if time > state.time:
             state.time = time
-        return self._desk.pass_deadlines() if state.time >= state.deadline else []
+        return pass_deadlines(self._parts) if state.time >= state.deadline else []
 
     def run(self, entry: entries.Entry) -> list[Event]:
         """Apply one entry of a journal: commands, a time, an auction's start or end, and so on."""
@@ -136,19 +138,8 @@ class Market:
         elif isinstance(entry, entries.Refuse):
             refusal = Refusal(entry.reason, entry.detail)
             events = [self._refuse(entry.participant, command, refusal) for command in entry.commands]
-        elif isinstance(entry, entries.Configure):
-            self._state.configure(entry)
-            events = self._desk.pass_deadlines()
-        elif isinstance(entry, entries.Register):
-            self._state.registrations[entry.participant] = entry
-        elif isinstance(entry, entries.Remove):
-            events = self._desk.remove(entry.participant)
-        elif isinstance(entry, entries.StartAuction):
-            self._desk.auctions.start(self.open_periods() if entry.periods is None else entry.periods)
-        elif isinstance(entry, entries.FinishAuction):
-            events = self._desk.finish_auction(entry.outcome)
         else:
-            events = self._desk.auctions.fail(entry.detail) + self._desk.pass_deadlines()
+            events = dispatch.run(self._parts, entry)
         return events
 
     @property
@@ -168,11 +159,11 @@ class Market:
     @property
     def resting(self) -> int:
         """How many orders are open, auction-only and flexible ones included."""
-        return self._trading.resting + len(self._desk.flexible.orders)
+        return self._trading.resting + len(self._parts.flexible.orders)
 
     def open_periods(self) -> list[Period]:
         """Live: the periods before their gates. Otherwise: those that commands have named."""
-        return self._desk.open_periods()
+        return self._state.open_periods()
 
     def best(self, period: Period) -> tuple[float | None, float | None]:
         """The highest bid and the lowest ask."""
@@ -196,11 +187,11 @@ class Market:
 
     def auction_book(self) -> AuctionBook:
         """What the auction that a `StartAuction` entry began has to clear."""
-        return self._desk.auctions.book()
+        return self._parts.auctions.book()
 
     def state_hash(self) -> str:
         """A SHA-256 of the orders, resources, firm positions and `seq`. Rejections leave it as it is."""
-        return snapshot.state_hash(self._desk)
+        return snapshot.state_hash(self._parts)
 
     def _limit(self, account: Account, row: tuple[Any, ...]) -> list[Event]:
         """Takes the command's fields as a tuple: one call, where reading each would cost twice as much."""
@@ -232,7 +223,7 @@ class Market:
         if not _is_new(account, command.id):
             return self._answer_again(account, command)
         if isinstance(command, OrdersQuery):
-            return Orders(self.seq, participant, command.id, self._desk.open_orders(account))
+            return Orders(self.seq, participant, command.id, self._parts.orders.listed(account))
         try:
             if isinstance(command, StateQuery):
                 check_operator(participant)
@@ -264,8 +255,3 @@ class Market:
             command.id, answer, digests.of_content(command), self._state.ids_kept
         )
         return answer
-
-
-def desk_of(market: Market) -> Desk:
-    """A market's inner parts, for the server. They are no part of the public interface."""
-    return market._desk

@@ -1,27 +1,42 @@
-"""A market's whole state as plain data: for snapshots, and for the hash that compares two markets."""
+"""A market's whole state as plain data: for snapshots, and for the hash that compares two markets.
+
+A snapshot names its layout, and everything in it by name. Layout 1 is that of journal format 1.
+"""
 
 from datetime import datetime
 from hashlib import sha256
+from operator import itemgetter
+from typing import Any
 
 import msgspec
 from msgspec import Struct
 
-from wattbook.matching.account import Account
 from wattbook.matching.answers import GenerationImage
-from wattbook.matching.book import Book, Order
-from wattbook.matching.desk import Desk
+from wattbook.matching.book import Account, Book, Order
+from wattbook.matching.parts import Parts
 from wattbook.protocol.auction import Dispatch, FlexibleOrder
-from wattbook.protocol.entries import Configure, Register
+from wattbook.protocol.entries import Register
+from wattbook.protocol.layouts import laid_out, stored_rules
 from wattbook.protocol.periods import Period, period_order
 from wattbook.protocol.resources import Resource
 
-# priority, participant, id, is_buy, ticks, lots, auction-only, expiry, bus
-_OrderRow = tuple[int, str, str, bool, int, int, bool, str | None, str | None]
+LAYOUT = 2
+_ORDER_COLUMNS = (
+    "priority",
+    "participant",
+    "id",
+    "is_buy",
+    "ticks",
+    "lots",
+    "auction_only",
+    "expires",
+    "bus",
+)
 
 
 class _BookImage(Struct):
     key: Period
-    orders: list[_OrderRow]
+    orders: list[tuple[Any, ...]]
     sides: dict[str, bool]
     positions: dict[str, float]
     schedules: dict[str, Dispatch]
@@ -44,55 +59,70 @@ class _Holdings(Struct):
     running: list[Period] | None
 
 
+class _Layout(Struct):
+    layout: int = 1
+
+
 class _Snapshot(Struct):
-    rules: Configure
+    rules: dict[str, Any]
     live: bool
     time: float
     holdings: _Holdings
     names: list[tuple[Period, Period]]
     registrations: list[Register]
     answers: list[tuple[str, GenerationImage, GenerationImage]]
+    layout: int = 1
+    order_columns: tuple[str, ...] = _ORDER_COLUMNS
 
 
-def state_hash(desk: Desk) -> str:
-    return sha256(msgspec.msgpack.encode(_holdings(desk))).hexdigest()
+def state_hash(parts: Parts) -> str:
+    return sha256(msgspec.msgpack.encode(_holdings(parts))).hexdigest()
 
 
-def dump(desk: Desk) -> bytes:
-    state = desk.state
+def layout_of(data: bytes) -> int:
+    return msgspec.msgpack.decode(data, type=_Layout).layout
+
+
+def dump(parts: Parts) -> bytes:
+    state = parts.state
     return msgspec.msgpack.encode(
-        _Snapshot(
-            state.rules,
-            state.live,
-            state.time,
-            _holdings(desk),
-            [(book.key, book.period) for book in state.books.values()],
-            list(state.registrations.values()),
-            [(account.name, *account.answers.dump()) for account in state.accounts.values()],
-        )
+        {
+            "layout": LAYOUT,
+            "order_columns": _ORDER_COLUMNS,
+            "rules": state.rules,
+            "live": state.live,
+            "time": state.time,
+            "holdings": _holdings(parts),
+            "names": [(book.key, book.period) for book in state.books.values()],
+            "registrations": list(state.registrations.values()),
+            "answers": [(account.name, *account.answers.dump()) for account in state.accounts.values()],
+        }
     )
 
 
-def _holdings(desk: Desk) -> _Holdings:
-    books = sorted(desk.state.books.values(), key=lambda book: (period_order(book.key), str(book.key)))
+def _holdings(parts: Parts) -> dict[str, Any]:
+    """These keys and their order make the state hash. A later one goes last, and is left out while empty."""
+    books = sorted(parts.state.books.values(), key=lambda book: (period_order(book.key), str(book.key)))
     images = [_book_image(book) for book in books]
-    running = desk.auctions.running
-    return _Holdings(
-        desk.state.seq,
+    running = parts.auctions.running
+    return {
+        "seq": parts.state.seq,
         # A refused order can open a book, and must leave no trace in the hash.
-        [one for one in images if one.orders or one.sides or one.positions or one.served],
-        list(desk.flexible.orders.values()),
-        list(desk.fleet.declared.values()),
-        list(desk.fleet.withdrawn.values()),
-        desk.fleet.earlier,
-        sorted(desk.tests.earners),
-        desk.tests.barred,
-        desk.auctions.count,
-        None if running is None else [book.key for book in running],
-    )
+        "books": [
+            one for one in images if one["orders"] or one["sides"] or one["positions"] or one["served"]
+        ],
+        "flexible": laid_out(list(parts.flexible.orders.values())),
+        "declared": laid_out(list(parts.resources.declared.values())),
+        "withdrawn": laid_out(list(parts.resources.withdrawn.values())),
+        "earlier": laid_out(parts.resources.earlier),
+        "earners": sorted(parts.tests.earners),
+        "barred": parts.tests.barred,
+        "auctions": parts.auctions.count,
+        "running": None if running is None else [book.key for book in running],
+    }
 
 
-def _book_image(book: Book) -> _BookImage:
+def _book_image(book: Book) -> dict[str, Any]:
     rows = [
         (
             order.priority,
@@ -107,38 +137,45 @@ def _book_image(book: Book) -> _BookImage:
         )
         for order in book.orders()
     ]
-    return _BookImage(
-        book.key, rows, book.sides, book.positions, book.schedules, sorted(book.winners), book.served
-    )
+    return {
+        "key": book.key,
+        "orders": rows,
+        "sides": book.sides,
+        "positions": book.positions,
+        "schedules": laid_out(book.schedules),
+        "winners": sorted(book.winners),
+        "served": book.served,
+    }
 
 
-def load(desk: Desk, data: bytes) -> None:
+def load(parts: Parts, data: bytes) -> None:
     """Fill a new market from `dump`'s bytes."""
     snapshot = msgspec.msgpack.decode(data, type=_Snapshot)
     held = snapshot.holdings
-    state = desk.state
+    state = parts.state
     state.live, state.time, state.seq = snapshot.live, snapshot.time, held.seq
     state.books.update({key: Book(key, period) for key, period in snapshot.names})
-    state.configure(snapshot.rules)
+    state.configure(stored_rules(snapshot.rules))
     state.registrations.update({one.participant: one for one in snapshot.registrations})
     for name, older, recent in snapshot.answers:
         account = state.accounts[name] = Account(name)
         account.answers.load(older, recent)
     state.share_memory()
-    _load_books(desk, held.books)
+    _load_books(parts, held.books, snapshot.order_columns)
     for order in held.flexible:
-        desk.flexible.add(order)
-    desk.fleet.declared = {one.name: one for one in held.declared}
-    desk.fleet.withdrawn = {one.name: one for one in held.withdrawn}
-    desk.fleet.earlier = held.earlier
-    desk.tests.earners, desk.tests.barred = set(held.earners), held.barred
-    desk.auctions.count = held.auctions
+        parts.flexible.add(order)
+    parts.resources.declared = {one.name: one for one in held.declared}
+    parts.resources.withdrawn = {one.name: one for one in held.withdrawn}
+    parts.resources.earlier = held.earlier
+    parts.tests.earners, parts.tests.barred = set(held.earners), held.barred
+    parts.auctions.count = held.auctions
     if held.running is not None:
-        desk.auctions.freeze([state.books[key] for key in held.running])
+        parts.auctions.freeze([state.books[key] for key in held.running])
 
 
-def _load_books(desk: Desk, images: list[_BookImage]) -> None:
-    state = desk.state
+def _load_books(parts: Parts, images: list[_BookImage], columns: tuple[str, ...]) -> None:
+    state = parts.state
+    in_our_order = itemgetter(*map(columns.index, _ORDER_COLUMNS))
     orders: list[tuple[int, Order, bool]] = []
     for image in images:
         book = state.books[image.key]
@@ -147,11 +184,12 @@ def _load_books(desk: Desk, images: list[_BookImage]) -> None:
         book.schedules.update(image.schedules)
         book.winners.update(image.winners)
         book.served = image.served
-        for priority, name, order_id, is_buy, ticks, lots, auction_only, expires, bus in image.orders:
+        for row in image.orders:
+            priority, name, order_id, is_buy, ticks, lots, auction_only, expires, bus = in_our_order(row)
             order = book.new_order(order_id, state.account(name), is_buy, ticks, lots, priority)
             order.expires = datetime.fromisoformat(expires) if expires else None
             order.bus = bus
             orders.append((priority, order, auction_only))
     # Across books too, since an account lists and cancels its orders in this order.
     for _, order, auction_only in sorted(orders):
-        desk.trading.rest(order, auction_only)
+        parts.trading.rest(order, auction_only)

@@ -1,8 +1,7 @@
 cimport cython
 from libc.stdint cimport int64_t
 
-from wattbook.matching.account cimport Account
-from wattbook.matching.book cimport Book
+from wattbook.matching.book cimport Account, Book
 from wattbook.protocol.units cimport Grid
 
 @cython.final

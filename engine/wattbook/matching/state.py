@@ -5,11 +5,11 @@ from __future__ import annotations
 from math import inf
 from typing import TYPE_CHECKING
 
-from wattbook.matching.account import Account
-from wattbook.matching.book import Book
+from wattbook.matching.book import Account, Book
 from wattbook.matching.calendar import Calendar
 from wattbook.matching.refusal import Refusal, over_limit
 from wattbook.protocol.commands import MAX_ID_LENGTH
+from wattbook.protocol.periods import period_order
 from wattbook.protocol.units import Grid
 
 if TYPE_CHECKING:
@@ -108,6 +108,12 @@ class MarketState:
             return self.books.get(self.calendar.key(period))
         except Refusal:
             return None
+
+    def open_periods(self) -> list[Period]:
+        """In a market with time, those before their gates. Otherwise, those that orders have named."""
+        if self.live and self.time > -inf:
+            return list(self.calendar.open_periods(self.time))
+        return sorted([book.period for book in self.books.values()], key=period_order)
 
     def ticks(self, price: float) -> int:
         ticks = self.tick.steps(price)

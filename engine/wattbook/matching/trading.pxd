@@ -2,8 +2,8 @@ cimport cython
 from libc.stdint cimport int64_t
 
 from wattbook.matching cimport digests
-from wattbook.matching.account cimport Account
-from wattbook.matching.book cimport Book, Ladder, Level, Order
+from wattbook.matching.book cimport Account, Book, Order
+from wattbook.matching.ladder cimport Ladder, Level
 from wattbook.matching.state cimport MarketState
 
 cdef object Accepted, Cancelled, Trade

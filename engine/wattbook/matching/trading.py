@@ -15,8 +15,7 @@ from wattbook.protocol.periods import format_time
 if TYPE_CHECKING:
     from datetime import datetime
 
-    from wattbook.matching.account import Account
-    from wattbook.matching.book import Order
+    from wattbook.matching.book import Account, Order
     from wattbook.matching.state import MarketState
     from wattbook.protocol.commands import Command, Modify
     from wattbook.protocol.events import CancelReason, Event

@@ -34,6 +34,7 @@ from wattbook.protocol.entries import (
 from wattbook.protocol.events import (
     Answer,
     AuctionEnded,
+    AuctionPartEnded,
     CapabilityTestCalled,
     CapabilityTestRecorded,
     Consequence,
@@ -57,6 +58,7 @@ __all__ = [
     "Answer",
     "AuctionBook",
     "AuctionEnded",
+    "AuctionPartEnded",
     "AuctionReport",
     "AuctionSettings",
     "Award",

@@ -14,6 +14,7 @@ Side = Literal["buy", "sell"]
 TimeInForce = Literal["gtc", "ioc", "fok", "auction"]
 Priority = Literal["high", "medium", "low", "random"]
 Moment = Annotated[datetime, Meta(tz=True)]
+Revision = Annotated[int, Meta(ge=1, le=2**31 - 1)]
 
 
 class _Part(Struct, frozen=True, gc=False, forbid_unknown_fields=True, omit_defaults=True):
@@ -114,6 +115,8 @@ class HistoryQuery(Query, frozen=True, tag="history"):
 
     since: Annotated[int, Meta(ge=0, le=2**62)] = 0
     count_only: bool = False
+    revision: Revision = 1
+    """From 2 on, the answer also has the types of event that the first release did not know."""
 
 
 class StateQuery(Query, frozen=True, tag="state"):

@@ -8,6 +8,9 @@ from wattbook.protocol.events import Reason
 from wattbook.protocol.periods import Period
 from wattbook.protocol.settings import Settings
 
+REVISION = 2
+"""The newest revision of the rules that no setting governs, and of the protocol's event types."""
+
 
 class _Entry(Struct, frozen=True, tag_field="entry"):
     pass
@@ -20,6 +23,8 @@ class Configure(_Entry, frozen=True, tag="configure"):
     buses: tuple[str, ...] = ()
     reserved_names: tuple[str, ...] = ()
     """Resources that come with the network, whose names no participant may take."""
+    revision: int = REVISION
+    """A check that a release adds applies from its revision on, so that older records replay without it."""
 
 
 class Advance(_Entry, frozen=True, tag="advance"):
@@ -65,10 +70,14 @@ class FinishAuction(_Entry, frozen=True, tag="finish_auction"):
     outcome: Outcome
     notes: tuple[str, ...] = ()
     """What the auction could not do as asked, for the operator."""
+    periods: tuple[Period, ...] | None = None
+    """If given, this ends just the part of the auction that holds these periods."""
 
 
 class FailAuction(_Entry, frozen=True, tag="fail_auction"):
     detail: str
+    periods: tuple[Period, ...] | None = None
+    """If given, this ends just the part of the auction that holds these periods."""
 
 
 Entry = Configure | Advance | Submit | Refuse | Register | Remove | StartAuction | FinishAuction | FailAuction

@@ -11,6 +11,7 @@ from msgspec import Struct
 from wattbook.protocol.commands import Moment, Option, Side, TimeInForce
 from wattbook.protocol.errors import WattbookError
 from wattbook.protocol.periods import Period
+from wattbook.protocol.topics import OPERATOR
 
 Reason = Literal[
     "malformed",
@@ -140,9 +141,20 @@ class AuctionEnded(_Event, frozen=True, tag="auction_ended"):
     detail: str
 
 
-Consequence = (
+class AuctionPartEnded(_Event, frozen=True, tag="auction_part_ended"):
+    """Sent to the operator: these periods trade again, while the auction goes on with others."""
+
+    auction: int
+    periods: tuple[Period, ...]
+    status: Literal["optimal", "feasible", "failed"]
+    detail: str
+
+
+FirstConsequence = (
     Trade | Cancelled | Awarded | Scheduled | CapabilityTestCalled | CapabilityTestRecorded | AuctionEnded
 )
+"""Those of revision 1. The first SDK cannot read a history that holds any other, so never add to these."""
+Consequence = FirstConsequence | AuctionPartEnded
 
 
 class OpenOrder(Struct, frozen=True, gc=False, omit_defaults=True):
@@ -187,3 +199,17 @@ class State(_Event, frozen=True, tag="state"):
 
 Answer = Accepted | Rejected | Orders | History | State
 Event = Answer | Consequence
+
+
+def readers(event: Consequence) -> tuple[str, ...]:
+    """Who is told of a consequence."""
+    match event:
+        case Trade():
+            names: tuple[str, ...] = (event.buyer, event.seller)
+        case AuctionEnded() | AuctionPartEnded():
+            names = (OPERATOR,)
+        case CapabilityTestCalled() | CapabilityTestRecorded():
+            names = (OPERATOR, event.subject)
+        case _:
+            names = (event.participant,)
+    return tuple(dict.fromkeys(names))

@@ -40,6 +40,10 @@ class Status(_Public, frozen=True, kw_only=True, tag="status"):
     """Commands answered since the engine started."""
     trades: int = 0
     """Trades made since the engine started."""
+    version: str = ""
+    """The engine's release."""
+    revision: int = 1
+    """The revision of the protocol that the engine knows."""
 
 
 class PublicTrade(Struct, frozen=True, gc=False, tag_field="type", tag="trade"):

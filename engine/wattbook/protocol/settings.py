@@ -52,6 +52,8 @@ class AuctionSettings(_Section, frozen=True, kw_only=True):
     ahead_hours: _Positive | None = None
     """A scheduled auction covers the open periods that start within this time; by default all of them."""
     time_limit_seconds: _Positive = 60.0
+    live_time_limit_seconds: _Positive = 5.0
+    """While a live market's auction is solved, its periods do not trade. So it gets less time."""
     gap: Annotated[float, Meta(ge=0, le=1)] | None = None
     """The relative gap at which the search may stop; by default it proves the optimum."""
     seed: Annotated[int, Meta(ge=0, le=2**31 - 1)] = 0
@@ -93,6 +95,11 @@ class SettlementSettings(_Section, frozen=True, kw_only=True):
     pay_buyer_surplus: bool = True
 
 
+class BrokerSettings(_Section, frozen=True, kw_only=True):
+    program: str | None = None
+    """The nats-server or Mosquitto to start: a name on the PATH, or a path."""
+
+
 class Settings(_Section, frozen=True, kw_only=True):
     market: str = "local"
     unit: Literal["MWh", "kWh"] = "MWh"
@@ -111,6 +118,7 @@ class Settings(_Section, frozen=True, kw_only=True):
     network: NetworkSettings = field(default_factory=NetworkSettings)
     settlement: SettlementSettings = field(default_factory=SettlementSettings)
     limits: Limits = field(default_factory=Limits)
+    broker: BrokerSettings = field(default_factory=BrokerSettings)
 
     def __post_init__(self) -> None:
         check_name(self.market, "market")

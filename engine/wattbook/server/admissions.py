@@ -81,11 +81,11 @@ class Admissions:
         """Register and remove in the market. A removal must wait while an auction holds its orders."""
         engine = self._engine
         wanted = {one.name: Register(one.name, one.buses, one.token) for one in self._listing}
-        registered = engine.desk.state.registrations
+        registered = engine.market.registrations
         leaving = [
             name for name, old in registered.items() if name not in wanted or wanted[name].token != old.token
         ]
-        self.pending = bool(leaving) and engine.auction_running
+        self.pending = bool(leaving) and engine.market.auction_running
         for name in leaving:
             self._gateway.waiting.dismiss(name)
         if self.pending:
@@ -96,8 +96,8 @@ class Admissions:
         joining = [entry for name, entry in wanted.items() if registered.get(name) != entry]
         for entry in joining:
             engine.run(entry)
-            unknown = set(entry.buses) - engine.desk.state.buses
-            if unknown and engine.desk.state.networked:
+            unknown = set(entry.buses).difference(engine.market.rules.buses)
+            if unknown and engine.market.rules.buses:
                 log.warning(
                     "participant %s is registered at bus %r, which does not exist",
                     entry.participant,

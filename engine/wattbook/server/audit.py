@@ -10,13 +10,10 @@ import msgspec
 
 from wattbook.journal import records
 from wattbook.journal.database import FILE_NAME, JournalError, explained, reading
-from wattbook.journal.history import HistoryTable
-from wattbook.matching import snapshot
-from wattbook.matching.market import Market, desk_of
+from wattbook.journal.replay import replay_record
+from wattbook.matching.hosted import HostedMarket
 from wattbook.protocol.entries import Refuse, Submit
 from wattbook.protocol.errors import InputError
-from wattbook.server.outbox import Outbox
-from wattbook.server.recovery import replay_record
 
 
 class Audit(msgspec.Struct):
@@ -31,15 +28,17 @@ class Audit(msgspec.Struct):
 
 
 def verify(folder: Path, progress: Callable[[float, float], None] = lambda done, total: None) -> Audit:
-    """Check the hash chain, replay it, and compare the snapshots and histories with that replay."""
-    market = Market(live=True)
+    """Check the hash chain, replay it, compare the snapshots and histories with that, and check the state."""
+    market = HostedMarket(live=True)
     commands, number, head = 0, 0, b""
     with reading(folder) as database:
+        database.execute("BEGIN")  # one view of them, since a running engine deletes old ones
         snapshots = {one: records.snapshot_state(database, one) for one in records.snapshot_records(database)}
+        database.execute("COMMIT")
         last = records.last_record(database)
         for record in records.records(database):
             number, head = record.number, record.hash
-            _replay_and_compare(database, record, market)
+            replay_record(database, record, market, with_histories=True)
             commands += sum(len(one.commands) for one in record.entries if isinstance(one, Submit | Refuse))
             if number in snapshots:
                 _check_snapshot(number, snapshots[number], market)
@@ -48,24 +47,10 @@ def verify(folder: Path, progress: Callable[[float, float], None] = lambda done,
             raise records.DamagedRecord(number + 1, "it is missing")
         if (verdict := database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
             raise JournalError(f"the records are sound, but the journal's file is damaged: {verdict}")
+    market.check()
     return Audit(
         number, commands, market.seq, market.resting, len(snapshots), market.state_hash(), head.hex()
     )
-
-
-def _replay_and_compare(database: sqlite3.Connection, record: records.Record, market: Market) -> None:
-    before = market.seq
-    outbox = Outbox()
-    outbox.add(replay_record(market, record))
-    for participant, events in outbox.consequences.items():
-        try:
-            stored = HistoryTable(database).between(participant, before, market.seq)
-        except (msgspec.DecodeError, TypeError, ValueError, sqlite3.DatabaseError):
-            stored = []
-        if stored != events:
-            raise records.DamagedRecord(
-                record.number, f"the history of {participant} differs from the replay"
-            )
 
 
 def _history_goes_on(database: sqlite3.Connection, seq: int, number: int) -> bool:
@@ -75,12 +60,10 @@ def _history_goes_on(database: sqlite3.Connection, seq: int, number: int) -> boo
     return bool(database.execute(query, (seq, number)).fetchone()[0])
 
 
-def _check_snapshot(number: int, state: bytes | None, market: Market) -> None:
+def _check_snapshot(number: int, state: bytes | None, market: HostedMarket) -> None:
     if state is None:
         raise JournalError(f"the snapshot after record {number} is damaged; a restart does without it")
-    restored = Market(live=True)
-    snapshot.load(desk_of(restored), state)
-    if restored.state_hash() != market.state_hash():
+    if HostedMarket.restored(state).state_hash() != market.state_hash():
         raise JournalError(f"the snapshot after record {number} differs from the replay")
 
 

@@ -5,11 +5,12 @@ from time import perf_counter
 
 import msgspec
 
+from wattbook.clearing.case import Case
+from wattbook.hosting.host import Host
 from wattbook.journal.database import JournalError
+from wattbook.journal.digest import events_digest
 from wattbook.journal.records import CONFIGURATION
 from wattbook.journal.writer import Journal
-from wattbook.matching import snapshot
-from wattbook.matching.market import desk_of
 from wattbook.protocol.commands import Command, HistoryQuery, Query
 from wattbook.protocol.entries import Advance, Configure, Entry, FailAuction, Submit
 from wattbook.protocol.events import Event, History, Rejected
@@ -19,32 +20,29 @@ from wattbook.server.recovery import check_change, recover
 
 
 class Engine:
-    def __init__(self, journal: Journal, rules: Configure, clock: Clock) -> None:
-        """Restore the market from the journal, and go on under these rules."""
+    def __init__(self, journal: Journal, rules: Configure, clock: Clock, base: Case | None = None) -> None:
+        """Restore the market from the journal, and go on under these rules. `base` is their network case."""
         self.journal = journal
         self.clock = clock
         self.market = recover(journal)
-        self.desk = desk_of(self.market)
+        self.host = Host(self.market, base, self.run)
         self.outbox = Outbox()
         self.commits = 0
         self.commit_seconds = 0.0
         self._entries: list[Entry] = []
+        self._events: list[Event] = []
         self._latest: dict[str, bytes] = {}
         self._halted = self._caught_up = False
         check_change(self.market, rules)
-        if self.auction_running:
+        if self.market.auction_running:
             self.run(FailAuction("the engine stopped while the auction was being solved"))
         if (stored := msgspec.json.encode(rules)) != journal.latest(CONFIGURATION):
             self.run(rules)
             self.keep(CONFIGURATION, stored)
 
-    @property
-    def auction_running(self) -> bool:
-        return self.desk.auctions.running is not None
-
     def now(self) -> float:
         """Market time. If the clock steps back, it stands still until the clock has caught up."""
-        return max(self.clock.now(), self.desk.state.time)
+        return max(self.clock.now(), self.market.time or 0.0)
 
     def catch_up(self) -> None:
         """Bring the market to the present. One time serves all the commands of a commit."""
@@ -53,11 +51,12 @@ class Engine:
             self.run(Advance(self.now()))
 
     def deadline_passed(self) -> bool:
-        return self.clock.now() >= self.desk.state.deadline
+        return self.clock.now() >= self.market.deadline
 
     def run(self, entry: Entry) -> list[Event]:
         events = self.market.run(entry)
         self._entries.append(entry)
+        self._events += events
         self.outbox.add(events)
         return events
 
@@ -83,9 +82,12 @@ class Engine:
         if participant in self.outbox.consequences:
             self.commit()
         seq, history = self.market.seq, self.journal.history
+        later = query.revision > 1
         if query.count_only:
-            return History(seq, participant, query.id, seq, history.count(participant, query.since), ())
-        events, more = history.page(participant, query.since)
+            return History(
+                seq, participant, query.id, seq, history.count(participant, query.since, later), ()
+            )
+        events, more = history.page(participant, query.since, later)
         return History(
             seq, participant, query.id, events[-1].seq if more else seq, len(events), tuple(events)
         )
@@ -104,9 +106,12 @@ class Engine:
         if self._entries:
             started = perf_counter()
             self._halted = True  # unless the commit returns
-            self.journal.commit(self._entries, self.market.seq, self.outbox.consequences, self._latest)
+            digest = events_digest(self._events)
+            self.journal.commit(
+                self._entries, self.market.seq, digest, self.outbox.consequences, self._latest
+            )
             self._halted = self._caught_up = False
-            self._entries, self._latest = [], {}
+            self._entries, self._events, self._latest = [], [], {}
             self.outbox.consequences.clear()
             self.commits += 1
             self.commit_seconds += perf_counter() - started
@@ -118,4 +123,4 @@ class Engine:
 
     def save_snapshot(self) -> None:
         self.commit()
-        self.journal.save_snapshot(snapshot.dump(self.desk))
+        self.journal.save_snapshot(self.market.snapshot())

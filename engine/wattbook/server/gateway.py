@@ -1,19 +1,20 @@
-"""From participants' messages to the engine: decoding, limits, and waiting for auctions. It does no I/O."""
+"""From participants' messages to the engine. It does no I/O.
+
+A message goes one way: the throttle admits and decodes it, and each command runs or waits for an auction.
+"""
 
 from itertools import groupby
 from time import thread_time
 from typing import Any
 
-from wattbook.protocol.codec import Undecodable, decode_message
-from wattbook.protocol.commands import Cancel, CancelAll, Command, Limit, Modify, Query, RunAuction
-from wattbook.protocol.entries import FailAuction, FinishAuction, Refuse, StartAuction, Submit
+from wattbook.hosting.host import Solved
+from wattbook.protocol.codec import Undecodable
+from wattbook.protocol.commands import Command, Query, RunAuction
+from wattbook.protocol.entries import Refuse, Submit
 from wattbook.protocol.events import Event, Reason, Rejected
-from wattbook.protocol.periods import Period
 from wattbook.server.engine import Engine
-from wattbook.server.throttle import FLOOD_SECONDS, Throttle
+from wattbook.server.throttle import FLOOD_SECONDS, Admitted, Throttle, is_plain
 from wattbook.server.waiting import WaitingRoom
-
-_LARGE_MESSAGE = 4096  # from here on, decoding is timed
 
 
 class Gateway:
@@ -21,7 +22,7 @@ class Gateway:
 
     def __init__(self, engine: Engine) -> None:
         self.engine = engine
-        self.waiting = WaitingRoom(engine.desk)
+        self.waiting = WaitingRoom(engine.market)
         self.commands = 0
         self.dropped = 0
         self.flooders: set[str] = set()
@@ -32,20 +33,17 @@ class Gateway:
     def receive(self, participant: str, payload: bytes) -> None:
         now = self.engine.clock.monotonic()
         throttle = self._throttles.get(participant) or self._new_throttle(participant, now)
-        if throttle is None or throttle.is_flooding(now):
+        if throttle is None or (message := throttle.admit(payload, now)) is None:
             self.dropped += 1
             return
-        commands: list[Any] = self._decode(payload, throttle)
-        self.commands += len(commands)
-        if excess := throttle.admit(len(commands), len(payload), now):
-            self._refuse(participant, commands, "rate_limited", excess)
-        elif all(map(_is_plain, commands)) and not self.engine.auction_running:
-            self.engine.submit(participant, commands)
+        self.commands += len(message.commands)
+        if message.excess:
+            self._refuse(participant, message.commands, "rate_limited", message.excess)
+        elif message.all_plain and not self.engine.market.auction_running:
+            self.engine.submit(participant, message.commands)
         else:
-            self._one_by_one(participant, commands, throttle)
-            if unreadable := sum(type(command) is Undecodable for command in commands):
-                throttle.refused(unreadable, len(payload))
-        if throttle.is_flooding(now):
+            self._one_by_one(participant, message)
+        if throttle.charge(message):
             self.flooders.add(participant)
             detail = f"flooding: messages are dropped unread for at least {FLOOD_SECONDS:g} s"
             self._reject(participant, Undecodable(None, "rate_limited", detail))
@@ -55,20 +53,18 @@ class Gateway:
         if self.engine.deadline_passed():
             self.engine.catch_up()
 
-    def start_auction(self, periods: tuple[Period, ...] | None) -> None:
-        """Freeze the periods. The caller solves `market.auction_book()` and then calls `end_auction`."""
-        self.engine.run(StartAuction(periods))
-
-    def end_auction(self, result: FinishAuction | FailAuction) -> list[Event]:
-        """Apply the result and release the commands that waited, which may start the next auction."""
+    def end_auction_part(self, result: Solved) -> list[Event]:
+        """Apply the result. The caller then calls `release`."""
         self.engine.catch_up()
-        events = self.engine.run(result)
+        return self.engine.host.end_part(result)
+
+    def release(self) -> None:
+        """Run the commands that need wait no longer, which may start the next auction."""
         for participant, waited in groupby(self.waiting.release(), key=lambda pair: pair[0]):
-            self._one_by_one(participant, [command for _, command in waited], None)
-        return events
+            self._one_by_one(participant, Admitted([command for _, command in waited]))
 
     def _new_throttle(self, participant: str, now: float) -> Throttle | None:
-        known = self.engine.desk.state.accounts
+        known = self.engine.market.participants
         most = self._limits.participants
         if participant not in known and max(len(known), len(self._throttles)) >= most:
             detail = f"the market is full; limits.participants is {most}"
@@ -76,47 +72,42 @@ class Gateway:
             return None
         return self._throttles.setdefault(participant, Throttle(self._limits, now))
 
-    def _decode(self, payload: bytes, throttle: Throttle) -> list[Command | Undecodable]:
-        if len(payload) < _LARGE_MESSAGE:
-            return decode_message(payload, self._limits)
-        started = thread_time()
-        commands = decode_message(payload, self._limits)
-        # Sound orders decode quickly, and the other limits cover them.
-        if not commands or not all(map(_is_plain, commands)) or len(payload) > 512 * len(commands):
-            throttle.spend(thread_time() - started)
-        return commands
-
-    def _one_by_one(self, participant: str, commands: list[Any], throttle: Throttle | None) -> None:
-        """Commands that have waited come without a throttle, since they were admitted before."""
+    def _one_by_one(self, participant: str, message: Admitted) -> None:
         plain: list[Command] = []
-        for command in commands:
-            if _is_plain(command) and not self.engine.auction_running:
+        for command in message.commands:
+            if is_plain(command) and not self.engine.market.auction_running:
                 plain.append(command)
                 continue
             self.engine.submit(participant, plain)
             plain = []
             if isinstance(command, Undecodable):
                 self._reject(participant, command)
+                message.unreadable += 1
             elif self._must_wait(participant, command):
-                if not self.waiting.add(participant, command):
-                    most = self._limits.waiting_commands
-                    detail = f"too many commands wait for the auction; limits.waiting_commands is {most}"
-                    self._refuse(participant, [command], "limit_exceeded", detail)
-            elif throttle is None or _is_plain(command):
-                self._apply(participant, command)
-            elif excess := throttle.admit_costly():
-                self._refuse(participant, [command], "rate_limited", excess)
-                throttle.refused(1)
+                self._hold(participant, command)
+            elif is_plain(command):
+                self.engine.submit(participant, [command])
+            elif message.seconds_spent >= message.seconds_allowed:
+                share = self._limits.costly_share
+                detail = f"such commands took too much of the engine's time; limits.costly_share is {share:g}"
+                self._refuse(participant, [command], "rate_limited", detail)
+                message.too_costly += 1
             else:
                 started = thread_time()
                 self._apply(participant, command)
-                throttle.spend(thread_time() - started)
+                message.seconds_spent += thread_time() - started
         self.engine.submit(participant, plain)
 
     def _must_wait(self, participant: str, command: Command) -> bool:
-        if not self.engine.auction_running or isinstance(command, Query):
+        if not self.engine.market.auction_running or isinstance(command, Query):
             return False
         return self.waiting.must_wait(participant, command)
+
+    def _hold(self, participant: str, command: Command) -> None:
+        if not self.waiting.add(participant, command):
+            most = self._limits.waiting_commands
+            detail = f"too many commands wait for the auction; limits.waiting_commands is {most}"
+            self._refuse(participant, [command], "limit_exceeded", detail)
 
     def _apply(self, participant: str, command: Command) -> None:
         if isinstance(command, Query):
@@ -126,7 +117,7 @@ class Gateway:
         before = self.engine.market.seq
         self.engine.run(Submit(participant, [command]))
         if isinstance(command, RunAuction) and self.engine.market.seq > before:
-            self.start_auction(command.periods)
+            self.engine.host.start_auction(command.periods)
 
     def _refuse(self, participant: str, commands: list[Any], reason: Reason, detail: str) -> None:
         """Refusals are journaled, so that a copy which arrives later cannot be accepted after all."""
@@ -141,11 +132,3 @@ class Gateway:
     def _reject(self, participant: str, fault: Undecodable) -> None:
         seq = self.engine.market.seq
         self.engine.outbox.add([Rejected(seq, participant, fault.id, fault.reason, fault.detail)])
-
-
-def _is_plain(command: Any) -> bool:
-    """Whether its cost is bounded by what it changes. Other commands may search a whole book for nothing."""
-    kind = type(command)
-    if kind is Limit:
-        return bool(command.tif != "fok")
-    return kind is Cancel or kind is Modify or (kind is CancelAll and command.period is command.side is None)

@@ -6,9 +6,14 @@ from collections.abc import Callable
 import msgspec
 from msgspec.structs import replace
 
+from wattbook.protocol.auction import Outcome
+from wattbook.protocol.entries import REVISION
+from wattbook.protocol.events import AuctionEnded
 from wattbook.protocol.periods import format_time
 from wattbook.protocol.public import AuctionReport, NetworkMap, PublicTrade, Status
 from wattbook.protocol.topics import Topics
+from wattbook.protocol.version import VERSION
+from wattbook.server.auction_report import AuctionReports
 from wattbook.server.broker.sizes import MAX_RETAINED
 from wattbook.server.gateway import Gateway
 
@@ -19,7 +24,6 @@ _BOOK_SECONDS = 0.1
 _BOOKS_AT_ONCE = 50  # brokers store retained messages, which is slow
 _STATUS_SECONDS = 1.0
 _TRADES_PER_MESSAGE = 2_000
-_LAST_AUCTION = "auction"
 _encode = msgspec.json.Encoder().encode
 
 
@@ -29,13 +33,14 @@ class MarketData:
     def __init__(self, gateway: Gateway, network: NetworkMap) -> None:
         self._gateway = gateway
         self._engine = engine = gateway.engine
+        self._market = engine.market
         self._network = network
         self._topics = Topics(engine.market.settings.market)
         self._publish: Publish = lambda topic, payload, retain: None
         self._run = ""
         self._shown: dict[str, int] = {}  # the change of each book that subscribers have
         self._tape: list[PublicTrade] = []
-        self._auction = engine.journal.latest(_LAST_AUCTION)
+        self._reports = AuctionReports(engine)
         self._auction_is_news = False
         self._books_due = self._status_due = 0.0
         self._status_key: object = None
@@ -47,31 +52,34 @@ class MarketData:
         self._publish = publish
         self._run = secrets.token_hex(8)
         self._shown = dict.fromkeys(self._shown, -1)
-        self._auction_is_news = self._auction is not None
+        self._auction_is_news = True
         self._books_due = self._status_due = 0.0
         publish(self._topics.network, _encode(replace(self._network, seq=self._engine.market.seq)), True)
 
     def check_retained(self, topic: str) -> None:
         """Clear a book that the broker has kept from before, if the market no longer has it."""
-        if all(topic != self._topics.book(str(period)) for period in self._engine.desk.state.books):
+        if all(topic != self._topics.book(period) for period in self._market.book_changes()):
             self._publish(topic, b"", True)
 
     def collect_trades(self) -> None:
         if trades := self._engine.outbox.trades:
-            time = format_time(self._engine.desk.state.time)
+            time = format_time(self._market.time or 0.0)
             self._tape += [PublicTrade(one.seq, one.period, one.price, one.quantity, time) for one in trades]
             self.trades += len(trades)
             trades.clear()
 
-    def report(self, auction: AuctionReport) -> None:
+    def report(self, ended: AuctionEnded, outcome: Outcome) -> None:
         """Keep an auction's report with the next commit, and publish it after that."""
+        self._reports.add(ended, outcome)
+        self._auction_is_news = True
+
+    def _publish_auction(self, auction: AuctionReport) -> None:
         payload = _encode(auction)
         for part in ("flows", "prices"):
             if len(payload) > MAX_RETAINED:
                 auction = replace(auction, **{part: ()}, detail=f"too large to publish with its {part}")
                 payload = _encode(auction)
-        self._engine.keep(_LAST_AUCTION, payload)
-        self._auction, self._auction_is_news = payload, True
+        self._publish(self._topics.auction, payload, True)
 
     def publish_due(self) -> None:
         for start in range(0, len(self._tape), _TRADES_PER_MESSAGE):
@@ -79,16 +87,16 @@ class MarketData:
                 self._topics.trades, _encode(self._tape[start : start + _TRADES_PER_MESSAGE]), False
             )
         self._tape.clear()
-        if self._auction_is_news and self._auction:
-            self._publish(self._topics.auction, self._auction, True)
+        if self._auction_is_news and self._reports.last:
+            self._publish_auction(self._reports.last)
             self._auction_is_news = False
         now = self._engine.clock.monotonic()
         if now < self._books_due:
             return
         self._books_due = now + _BOOK_SECONDS
         self._publish_books()
-        periods = tuple(self._engine.desk.state.calendar.open_periods(self._engine.now()))
-        key = (periods, self._engine.desk.auctions.count, self._engine.auction_running)
+        periods = tuple(self._market.periods_open_at(self._engine.now()))
+        key = (periods, self._market.auctions_started, self._market.frozen_periods)
         if now >= self._status_due or key != self._status_key:
             self._status_due, self._status_key = now + _STATUS_SECONDS, key
             self._publish(self._topics.status, _encode(self._status(periods)), True)
@@ -97,16 +105,15 @@ class MarketData:
         return _encode(Status(state="offline", market=self._engine.market.settings.market))
 
     def _publish_books(self) -> None:
-        books = self._engine.desk.state.books
+        books = self._market.book_changes()
         for period in [period for period in self._shown if period not in books]:
             del self._shown[period]
             self._publish(self._topics.book(period), b"", True)
-        changed = [book for book in books.values() if book.changed != self._shown.get(str(book.key))]
-        changed.sort(key=lambda book: self._shown.get(str(book.key), -1))  # the stalest first
-        for book in changed[:_BOOKS_AT_ONCE]:
-            self._shown[str(book.key)] = book.changed
-            depth = self._engine.market.depth(book.key, DEPTH_LEVELS)
-            self._publish(self._topics.book(str(book.key)), _encode(depth), True)
+        changed = [period for period, change in books.items() if change != self._shown.get(period)]
+        changed.sort(key=lambda period: self._shown.get(period, -1))  # the stalest first
+        for period in changed[:_BOOKS_AT_ONCE]:
+            self._shown[period] = books[period]
+            self._publish(self._topics.book(period), _encode(self._market.depth(period, DEPTH_LEVELS)), True)
 
     def _status(self, periods: tuple[str, ...]) -> Status:
         engine = self._engine
@@ -128,8 +135,10 @@ class MarketData:
             price_min=settings.price_min,
             price_max=settings.price_max,
             limits=settings.limits,
-            auction_periods=tuple(book.period for book in engine.desk.auctions.running or ()),
+            auction_periods=self._market.frozen_periods,
             next_auction=None if self.next_auction is None else format_time(self.next_auction),
             commands=self._gateway.commands,
             trades=self.trades,
+            version=VERSION,
+            revision=REVISION,
         )

@@ -129,7 +129,7 @@ class MessageLoop:
             raise self._failure
 
     def _watch_clock(self) -> None:
-        behind = self._engine.desk.state.time - self._engine.clock.now()
+        behind = (self._engine.market.time or 0.0) - self._engine.clock.now()
         if behind > 1 and not self._clock_behind:
             log.warning("the clock is %.0f s behind the journal; market time stands still until then", behind)
         self._clock_behind = behind > 0 if self._clock_behind else behind > 1

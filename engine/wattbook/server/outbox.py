@@ -2,28 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, get_args
 
 import msgspec
 
-from wattbook.protocol.events import (
-    Accepted,
-    AuctionEnded,
-    Awarded,
-    Cancelled,
-    CapabilityTestCalled,
-    CapabilityTestRecorded,
-    Consequence,
-    Event,
-    Rejected,
-    Scheduled,
-    Trade,
-)
-from wattbook.protocol.topics import OPERATOR
+from wattbook.protocol.events import Accepted, Answer, Cancelled, Consequence, Event, Rejected, Trade, readers
+from wattbook.protocol.topics import is_name
 
 _EVENTS_PER_MESSAGE = 2_000
 _LARGEST_MESSAGE = 60 * 2**20  # a broker disconnects a client that publishes more than its maximum
-_OWN = frozenset({Cancelled, Awarded, Scheduled})
+_ANSWERS = frozenset(get_args(Answer))
 _ENCODER = msgspec.json.Encoder()
 
 
@@ -39,21 +27,22 @@ class Outbox:
             kind = type(event)
             if kind is Accepted:
                 self.events[event.participant].append(event)
-            elif kind in _OWN:
+            elif kind is Cancelled:
                 self._tell(event.participant, event)
             elif kind is Trade:
                 self.trades.append(event)
                 self._tell(event.buyer, event)
                 if event.seller != event.buyer:
                     self._tell(event.seller, event)
-            elif kind is AuctionEnded:
-                self._tell(OPERATOR, event)
-            elif kind is CapabilityTestCalled or kind is CapabilityTestRecorded:
-                for reader in dict.fromkeys((OPERATOR, event.subject)):
-                    self._tell(reader, event)
-            else:
+            elif kind in _ANSWERS:
                 self.rejected += kind is Rejected
                 self.events[event.participant].append(event)
+            else:
+                for reader in readers(event):
+                    # A case's resources belong to names from a file, which may not fit in a topic.
+                    if is_name(reader):
+                        self.events[reader].append(event)
+                    self.consequences[reader].append(event)
 
     def _tell(self, participant: str, event: Consequence) -> None:
         self.events[participant].append(event)

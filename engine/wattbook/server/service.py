@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from wattbook.clearing.case import Case
+from wattbook.hosting.host import rules_for
 from wattbook.journal.writer import Journal
 from wattbook.matching import core_is_compiled
 from wattbook.mqtt import Endpoint, Will, stay_connected
-from wattbook.protocol.entries import Configure
 from wattbook.protocol.errors import InputError
 from wattbook.protocol.public import NetworkMap
 from wattbook.protocol.settings import Settings
@@ -63,10 +63,9 @@ async def running_market(settings: Settings, deployment: Deployment) -> AsyncIte
     _check_open_access(deployment)
     base = _network_case(settings)
     network = _network_map(base)
-    names = tuple(resource.name for resource in base.book.resources) if base else ()
     async with AsyncExitStack() as stack:
         journal = stack.enter_context(Journal(deployment.folder))
-        engine = Engine(journal, Configure(settings, network.buses, names), deployment.clock)
+        engine = Engine(journal, rules_for(settings, base), deployment.clock, base)
         restored = (engine.market.seq, engine.market.resting, engine.market.state_hash())
         gc.freeze()  # so that collections do not walk the restored book and the libraries
         participants = Participants(deployment.folder)
@@ -77,7 +76,7 @@ async def running_market(settings: Settings, deployment: Deployment) -> AsyncIte
         gateway = Gateway(engine)
         public = MarketData(gateway, network)
         admissions = Admissions(gateway, participants, broker, deployment.open_access)
-        auctioneer = Auctioneer(gateway, public, Solver(settings, base), has_case=base is not None)
+        auctioneer = Auctioneer(gateway, public, Solver(settings, base))
         stack.callback(auctioneer.stop)
         session = MessageLoop(gateway, admissions, auctioneer, public)
         if deployment.metrics_port is not None:

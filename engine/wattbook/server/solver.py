@@ -7,8 +7,8 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Iterable
 from contextlib import suppress
+from importlib import import_module
 from queue import SimpleQueue
 from typing import IO
 
@@ -16,10 +16,10 @@ import msgspec
 from msgspec.structs import replace
 
 from wattbook.clearing.case import Case
+from wattbook.hosting.host import Handover, Solved, solve
 from wattbook.protocol.auction import AuctionBook, BookOrder
 from wattbook.protocol.entries import FailAuction, FinishAuction
 from wattbook.protocol.settings import Settings
-from wattbook.server.auction_notes import auction_notes
 
 _RESULT = msgspec.json.Decoder(FinishAuction | FailAuction)
 _PR_SET_PDEATHSIG = 1
@@ -61,11 +61,9 @@ class Solver:
                 with suppress(OSError):
                     pipe and pipe.close()
 
-    async def solve(
-        self, outline: AuctionBook, orders: Iterable[list[BookOrder]]
-    ) -> FinishAuction | FailAuction:
-        parts = [msgspec.msgpack.encode(outline)]
-        for part in orders:
+    async def solve(self, handover: Handover, seconds: float) -> Solved:
+        parts = [msgspec.msgpack.encode((handover.outline, seconds))]
+        for part in handover.orders:
             parts.append(msgspec.msgpack.encode(part))
             await asyncio.sleep(0)  # a large book would hold up trading in other periods
         try:
@@ -82,11 +80,11 @@ class Solver:
         self.stop()
         return FailAuction(detail)
 
-    def _exchange(self, process: subprocess.Popen[bytes], parts: list[bytes]) -> FinishAuction | FailAuction:
+    def _exchange(self, process: subprocess.Popen[bytes], parts: list[bytes]) -> Solved:
         assert process.stdin and process.stdout
         _write(process.stdin, pickle.dumps((self._setup, parts)))
         # JSON, like the journal: what could not be read back from there is refused here.
-        result: FinishAuction | FailAuction = _RESULT.decode(_read(process.stdout))
+        result: Solved = _RESULT.decode(_read(process.stdout))
         return result
 
 
@@ -125,19 +123,16 @@ def _work() -> None:
     messages: SimpleQueue[bytes] = SimpleQueue()
     threading.Thread(target=_follow_engine, args=(messages,), daemon=True).start()
 
-    from wattbook.clearing import clear, live_case
-
+    import_module("wattbook.clearing.live_rules")  # loads the solvers before the first auction needs them
     while True:
         setup, (outline, *parts) = pickle.loads(messages.get())
         settings, base = pickle.loads(setup)
         orders = tuple(
             order for part in parts for order in msgspec.msgpack.decode(part, type=list[BookOrder])
         )
-        book = replace(msgspec.msgpack.decode(outline, type=AuctionBook), orders=orders)
-        result: FinishAuction | FailAuction
+        book, seconds = msgspec.msgpack.decode(outline, type=tuple[AuctionBook, float])
         try:
-            cleared = clear(live_case(settings, book, base))
-            result = FinishAuction(cleared.outcome, auction_notes(cleared))
+            result = solve(settings, replace(book, orders=orders), base, seconds)
         except Exception as error:
             result = FailAuction(f"{type(error).__name__}: {error}")
         _write(answers, msgspec.json.encode(result))

@@ -4,14 +4,13 @@ from collections import Counter
 
 import msgspec
 
-from wattbook.matching.account import Account
-from wattbook.matching.desk import Desk
+from wattbook.matching.hosted import HostedMarket
 from wattbook.protocol.commands import Cancel, CancelAll, Command, Modify
 
 
 class WaitingRoom:
-    def __init__(self, desk: Desk) -> None:
-        self._desk = desk
+    def __init__(self, market: HostedMarket) -> None:
+        self._market = market
         self._queue: list[tuple[str, Command]] = []
         self._by_id: dict[tuple[str, str], Command] = {}
         self._load: Counter[str] = Counter()
@@ -22,15 +21,14 @@ class WaitingRoom:
 
     def must_wait(self, participant: str, command: Command) -> bool:
         """Whether the command touches the auction, or would overtake a waiting one that it depends on."""
-        account = self._desk.state.accounts.get(participant) or Account(participant)
-        if account.answers.has(command.id):
+        if self._market.has_answered(participant, command.id):
             return False
         return (
             participant in self._cancelling_all
             or (participant, command.id) in self._by_id
             or (isinstance(command, Cancel | Modify) and (participant, command.order) in self._by_id)
             or (isinstance(command, CancelAll) and participant in self._load)
-            or self._desk.must_wait(account, command)
+            or self._market.must_wait(participant, command)
         )
 
     def add(self, participant: str, command: Command) -> bool:
@@ -38,7 +36,7 @@ class WaitingRoom:
         first = self._by_id.get((participant, command.id))
         if first == command:
             return True
-        if self._load[participant] >= self._desk.state.settings.limits.waiting_commands:
+        if self._load[participant] >= self._market.settings.limits.waiting_commands:
             return first is not None  # refusing this id would refuse the command that waits under it
         self._queue.append((participant, command))
         self._by_id.setdefault((participant, command.id), command)

@@ -11,7 +11,15 @@ from wattbook.protocol.auction import Outcome
 from wattbook.protocol.commands import Meter, Reading
 from wattbook.protocol.entries import Configure, Entry, FinishAuction, Register, Submit
 from wattbook.protocol.errors import InputError
-from wattbook.protocol.events import Accepted, Answer, AuctionEnded, CapabilityTestRecorded, Event, Trade
+from wattbook.protocol.events import (
+    Accepted,
+    Answer,
+    AuctionEnded,
+    AuctionPartEnded,
+    CapabilityTestRecorded,
+    Event,
+    Trade,
+)
 from wattbook.protocol.periods import Period, period_order
 from wattbook.protocol.settings import Settings, SettlementSettings
 from wattbook.protocol.topics import OPERATOR
@@ -52,7 +60,11 @@ class Ledger:
             self._members.add(entry.participant)
             self._record_meters(entry, events)
         elif isinstance(entry, FinishAuction):
-            ends = (event for event in events if isinstance(event, AuctionEnded) and event.seq > self._seq)
+            ends = (
+                event
+                for event in events
+                if isinstance(event, AuctionEnded | AuctionPartEnded) and event.seq > self._seq
+            )
             if any(end.status != "failed" for end in ends):
                 self.add_outcome(entry.outcome)
         elif isinstance(entry, Register):

@@ -2,9 +2,8 @@
 
 from contextlib import contextmanager
 
-from wattbook.clearing import clear, live_case
 from wattbook.journal.writer import Journal
-from wattbook.protocol.entries import Configure, FailAuction, FinishAuction
+from wattbook.protocol.entries import Configure, FailAuction
 from wattbook.protocol.public import NetworkMap
 from wattbook.protocol.topics import Topics
 from wattbook.server.engine import Engine
@@ -55,6 +54,7 @@ class Exchange:
         self.commits = 0
         self.journal = self.gateway = None
         self._start_at = 0.0
+        self._checked = 0
         self._solved_at = None
 
     @property
@@ -93,17 +93,16 @@ class Exchange:
         self._public.connected(lambda topic, payload, retain: self.publish(topic, payload))
 
     def _solve(self):
-        if not self.gateway.engine.auction_running:
+        if not self.gateway.engine.market.auction_running:
             return
         if self._solved_at is None:
             self._solved_at = self.clock.seconds + self.random.uniform(0, 2)
         elif self.clock.seconds >= self._solved_at:
             self._solved_at = None
-            if self.random.random() < 0.2:
-                self.gateway.end_auction(FailAuction("the solver died"))
-            else:
-                outcome = clear(live_case(self.settings, self.market.auction_book(), None)).outcome
-                self.gateway.end_auction(FinishAuction(outcome))
+            dies = self.random.random() < 0.2
+            result = FailAuction("the solver died") if dies else self.gateway.engine.host.solve_next_part()
+            self.gateway.end_auction_part(result)
+            self.gateway.release()
 
     def _flush(self):
         for participant, payload in self.gateway.engine.flush():
@@ -111,6 +110,9 @@ class Exchange:
             if self.network.happens("crash"):
                 raise Crash
         self._public.collect_trades()
+        if self.market.seq != self._checked:
+            self._checked = self.market.seq
+            self.market.check()
 
     def _crash_point(self):
         self.commits += 1

@@ -10,7 +10,7 @@ from tests.faults.simulator.network import Faults, Network, VirtualClock
 from wattbook import Accepted, Limits, Market, OrdersQuery, Rejected, Settings, Trade
 from wattbook.journal import read_entries
 from wattbook.protocol.entries import Submit
-from wattbook.protocol.events import AuctionEnded
+from wattbook.protocol.events import AuctionEnded, AuctionPartEnded
 from wattbook.protocol.topics import OPERATOR
 from wattbook_clients.sdk.session import CHECK_SECONDS
 
@@ -83,7 +83,7 @@ class World:
     def _is_idle(self):
         sessions = [bot.session for bot in self.bots]
         ready = all(one.ready and not (one.inbox.behind or one.inbox.events) for one in sessions)
-        return ready and not self.exchange.gateway.engine.auction_running
+        return ready and not self.exchange.gateway.engine.market.auction_running
 
     def _publish(self, topic, payload):
         for bot in self.bots:
@@ -127,4 +127,4 @@ def replay(folder):
 def readers(event):
     if isinstance(event, Trade):
         return {event.buyer, event.seller}
-    return [OPERATOR] if isinstance(event, AuctionEnded) else [event.participant]
+    return [OPERATOR] if isinstance(event, AuctionEnded | AuctionPartEnded) else [event.participant]

@@ -64,12 +64,12 @@ def settle(
 
 def _replay(data: Path) -> "Ledger":
     from wattbook import Market
-    from wattbook.journal import read_entries
+    from wattbook.journal import replay_folder
     from wattbook.settlement import Ledger
 
-    market, ledger = Market(live=True), Ledger()
-    for entry in read_entries(data):
-        ledger.record(entry, market.run(entry))
+    ledger = Ledger()
+    for entry, events in replay_folder(data, Market(live=True)):
+        ledger.record(entry, events)
     return ledger
 
 

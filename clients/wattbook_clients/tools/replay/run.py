@@ -12,7 +12,7 @@ from wattbook.formats.options import DEFAULT_OPTIONS, TableOptions
 from wattbook.formats.streams import Stream, open_stream
 from wattbook.formats.streams.rows import seconds
 from wattbook.formats.text import FilePath
-from wattbook.protocol.entries import Refuse, Submit
+from wattbook.protocol.entries import Advance, Refuse, Submit
 from wattbook_clients.simulation.gc_pause import rare_collections
 from wattbook_clients.tools.replay.event_log import EventLog, event_log
 from wattbook_clients.tools.replay.stream_player import StreamPlayer
@@ -96,6 +96,7 @@ def _replay_stream(
         progress(stream.file.done, stream.file.size)
         rows.clear()  # the next batch then reuses this one's memory while it is still in the cache
         answers.clear()
+    tally.notes += stream.notes
     return tally.summary(stream.format, player.market, stream.skipped, stream.figures)
 
 
@@ -103,17 +104,18 @@ def _replay_folder(
     folder: Path, log: EventLog | None, history: "TradeTotals | None", progress: Progress
 ) -> tuple[Summary, str]:
     """Auctions come back from their journaled outcomes, so no solver runs."""
-    from wattbook.journal import read_entries
+    from wattbook.journal import replay_folder
 
     market, tally = Market(live=True), Tally()
-    entries = read_entries(folder, progress)
-    while batch := list(islice(entries, _ENTRIES_AT_ONCE)):
-        played = [(market.run(entry), market.time) for entry in batch]
-        answers = [events for events, _ in played]
+    entries = replay_folder(folder, market, progress)
+    time = None
+    while played := list(islice(entries, _ENTRIES_AT_ONCE)):
+        batch, answers = map(list, zip(*played, strict=True))
+        times = [time := entry.time if isinstance(entry, Advance) else time for entry in batch]
         tally.commands += sum(len(entry.commands) for entry in batch if isinstance(entry, Submit | Refuse))
         tally.add(answers)
         if log:
             log.add(answers)
         if history:
-            history.add(answers, [time for _, time in played])
+            history.add(answers, times)
     return tally.summary("data folder", market, Counter(), Counter()), market.settings.unit

@@ -5,7 +5,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from wattbook.matching.account import Account
+from wattbook.matching.book import Account
 from wattbook.matching.refusal import Refusal, over_limit
 from wattbook.matching.state import MarketState
 from wattbook.protocol.auction import Dispatch
@@ -14,7 +14,7 @@ from wattbook.protocol.periods import Period
 from wattbook.protocol.resources import GridConnection, Renewable, Resource, faults, timed_rows
 
 
-class Fleet:
+class DeclaredResources:
     def __init__(self, state: MarketState) -> None:
         self._state = state
         self.declared: dict[str, Resource] = {}

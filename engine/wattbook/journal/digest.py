@@ -1,0 +1,40 @@
+"""The digest of the events that a record caused, which shows when today's code would rewrite history."""
+
+from collections.abc import Callable, Iterable
+from hashlib import blake2b
+from operator import attrgetter
+from typing import Any
+
+import msgspec
+
+from wattbook.protocol import events
+
+_encode = msgspec.msgpack.Encoder().encode
+
+
+def _with_amounts(names: str, amounts: str) -> Callable[[Any], object]:
+    """An outcome may hold a whole number where its copy in the journal has a float."""
+    plain, numbers = attrgetter(*names.split()), attrgetter(*amounts.split())
+    return lambda event: (*plain(event), *map(float, numbers(event)))
+
+
+# Never edit a row: stored digests rest on it. Wording stays out, so that a `detail` can be improved. An
+# answer's sender and id stay out too, since they follow from its place among the record's commands.
+_LAYOUT_1: dict[type, Callable[[Any], object]] = {
+    events.Accepted: attrgetter("seq"),
+    events.Rejected: attrgetter("seq", "reason"),
+    events.Trade: attrgetter(
+        "seq", "period", "price", "quantity", "buyer", "seller", "buy_order", "sell_order"
+    ),
+    events.Cancelled: attrgetter("seq", "participant", "order", "quantity", "reason"),
+    events.Awarded: _with_amounts("seq participant order side period option", "quantity price remaining"),
+    events.Scheduled: _with_amounts("seq participant resource period", "mw quantity price"),
+    events.CapabilityTestCalled: attrgetter("seq", "subject", "period", "seed"),
+    events.CapabilityTestRecorded: attrgetter("seq", "subject", "passed", "barred_until"),
+    events.AuctionEnded: attrgetter("seq", "auction", "status"),
+    events.AuctionPartEnded: attrgetter("seq", "auction", "periods", "status"),
+}
+
+
+def events_digest(caused: Iterable[events.Event]) -> bytes:
+    return blake2b(_encode([_LAYOUT_1[type(event)](event) for event in caused]), digest_size=8).digest()
