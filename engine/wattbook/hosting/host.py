@@ -14,9 +14,18 @@ from wattbook.hosting.auction_plan import plan
 from wattbook.hosting.outcomes import changes_only, whole
 from wattbook.matching.hosted import HostedMarket
 from wattbook.protocol.auction import AuctionBook, BookOrder, Outcome
-from wattbook.protocol.entries import Configure, Entry, FailAuction, FinishAuction, StartAuction
+from wattbook.protocol.commands import Command, RunAuction
+from wattbook.protocol.entries import (
+    Advance,
+    Configure,
+    Entry,
+    FailAuction,
+    FinishAuction,
+    StartAuction,
+    Submit,
+)
 from wattbook.protocol.errors import WattbookError
-from wattbook.protocol.events import AuctionEnded, AuctionPartEnded, Event
+from wattbook.protocol.events import AuctionEnded, AuctionPartEnded, Event, Trade
 from wattbook.protocol.periods import Period
 from wattbook.protocol.settings import Settings
 
@@ -52,17 +61,35 @@ def solve(settings: Settings, book: AuctionBook, base: Case | None, seconds: flo
 
 
 class Host:
-    def __init__(self, market: HostedMarket, base: Case | None, run: Callable[[Entry], list[Event]]) -> None:
+    def __init__(
+        self,
+        market: HostedMarket,
+        base: Case | None,
+        run: Callable[[Entry], list[Event]],
+        find_trade: Callable[[int], Trade | None] = lambda seq: None,
+    ) -> None:
         """`run` is how an entry reaches the market, for instance through a journal."""
         self.market = market
         self.base = base
         self._run = run
+        self._find_trade = find_trade
         self._parts: list[tuple[Period, ...]] = []
         self._idle: list[Period] = []
         self._outcomes: list[Outcome] = []
         self._imperfect = False
         self._notes: set[str] = set()
         self._earlier_notes: set[str] = set()
+
+    def advance(self, time: float) -> list[Event]:
+        return self._run(Advance(time))
+
+    def submit(self, participant: str, command: Command) -> list[Event]:
+        """Apply a command, and do what it asks of the host. An `auction` command starts one."""
+        before = self.market.seq
+        events = self._run(Submit(participant, [command]))
+        if isinstance(command, RunAuction) and self.market.seq > before:
+            self.start_auction(command.periods)
+        return events
 
     def has_auction_business(self, periods: Sequence[Period]) -> bool:
         return bool(plan(periods, self.market.business(), self.base))
@@ -118,6 +145,10 @@ class Host:
     def run_auction(self, periods: Sequence[Period] | None) -> list[Event]:
         """A whole auction, solved in this process."""
         self.start_auction(periods)
+        return self.finish_auction()
+
+    def finish_auction(self) -> list[Event]:
+        """Solve what is left of the running auction in this process."""
         events: list[Event] = []
         while self._parts:
             events += self.end_part(self.solve_next_part())

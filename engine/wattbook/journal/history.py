@@ -1,14 +1,14 @@
 """Each participant's trades, awards and other consequences, for those who missed some."""
 
 import sqlite3
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import closing
 from operator import attrgetter
 from typing import get_args
 
 import msgspec
 
-from wattbook.protocol.events import Consequence, FirstConsequence
+from wattbook.protocol.events import Consequence, FirstConsequence, Trade
 
 PAGE = 2_000
 """A row holds at most this many events, and an answer stops growing once it has as many."""
@@ -49,6 +49,10 @@ class _Table:
             return 0
         return self.total(participant) - int(row[0]) + sum(one.seq > since for one in _EVENTS.decode(row[1]))
 
+    def row_after(self, participant: str, since: int) -> list[Consequence]:
+        row = self._database.execute(f"{self._after} LIMIT 1", (participant, since)).fetchone()
+        return [] if row is None else _EVENTS.decode(row[1])
+
     def page(self, participant: str, since: int) -> tuple[list[Consequence], bool]:
         """The first ones with a seq above `since`, and whether more follow."""
         found: list[Consequence] = []
@@ -88,6 +92,14 @@ class Histories:
         events = sorted((event for page, _ in pages for event in page), key=attrgetter("seq"))
         ends = [page[-1].seq for page, more in pages if more]
         return ([event for event in events if event.seq <= min(ends)], True) if ends else (events, False)
+
+    def trade(self, seq: int, participants: Iterable[str]) -> Trade | None:
+        """The trade with this seq, if one of these participants made it."""
+        for participant in participants:
+            for event in self._tables[0].row_after(participant, seq - 1):
+                if event.seq == seq and isinstance(event, Trade):
+                    return event
+        return None
 
     def between(self, participant: str, since: int, until: int, later: bool) -> list[Consequence]:
         parts = [table.between(participant, since, until) for table in self._tables[: 1 + later]]

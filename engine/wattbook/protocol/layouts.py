@@ -53,6 +53,11 @@ BEFORE_THE_SETTING_EXISTED: dict[str, object] = {
     "settings.auction.premium_allocation": "paper",
     "settings.auction.live_time_limit_seconds": 1e12,
     "settings.broker": {},
+    "settings.currency": "",
+    "settings.settlement.buyer_fee": 0.0,
+    "settings.settlement.seller_fee": 0.0,
+    "settings.settlement.tax_rate": 0.0,
+    "settings.settlement.rule": "imbalance",
 }
 """What each setting that is newer than format 1 means in a record that lacks it: the old behaviour."""
 

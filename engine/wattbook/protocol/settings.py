@@ -93,11 +93,19 @@ class SettlementSettings(_Section, frozen=True, kw_only=True):
     grid_buying_price: _Price | None = None
     """What the grid pays for a surplus."""
     pay_buyer_surplus: bool = True
+    buyer_fee: _NotNegative = 0.0
+    seller_fee: _NotNegative = 0.0
+    """Per unit bought and sold, in trades, awards and schedules."""
+    tax_rate: Annotated[float, Meta(ge=0, le=10)] = 0.0
+    """On what a buyer pays for energy at a price above zero, and on all fees."""
+    rule: Literal["imbalance", "metered"] = "imbalance"
 
 
 class BrokerSettings(_Section, frozen=True, kw_only=True):
     program: str | None = None
     """The nats-server or Mosquitto to start: a name on the PATH, or a path."""
+    largest_message: Annotated[int, Meta(ge=16_384, le=255 * 2**20)] | None = None
+    """The most bytes that the broker carries in one message."""
 
 
 class Settings(_Section, frozen=True, kw_only=True):
@@ -114,6 +122,7 @@ class Settings(_Section, frozen=True, kw_only=True):
     trade_price: Literal["midpoint", "resting"] = "midpoint"
     allow_self_trade: bool = False
     block_rule: BlockRule = "average"
+    currency: Annotated[str, Meta(max_length=16)] = ""
     auction: AuctionSettings = field(default_factory=AuctionSettings)
     network: NetworkSettings = field(default_factory=NetworkSettings)
     settlement: SettlementSettings = field(default_factory=SettlementSettings)

@@ -12,8 +12,8 @@ from wattbook.journal.digest import events_digest
 from wattbook.journal.records import CONFIGURATION
 from wattbook.journal.writer import Journal
 from wattbook.protocol.commands import Command, HistoryQuery, Query
-from wattbook.protocol.entries import Advance, Configure, Entry, FailAuction, Submit
-from wattbook.protocol.events import Event, History, Rejected
+from wattbook.protocol.entries import Configure, Entry, FailAuction, Submit
+from wattbook.protocol.events import Event, History, Rejected, Trade
 from wattbook.server.clock import Clock
 from wattbook.server.outbox import Outbox
 from wattbook.server.recovery import check_change, recover
@@ -25,7 +25,7 @@ class Engine:
         self.journal = journal
         self.clock = clock
         self.market = recover(journal)
-        self.host = Host(self.market, base, self.run)
+        self.host = Host(self.market, base, self.run, self._find_trade)
         self.outbox = Outbox()
         self.commits = 0
         self.commit_seconds = 0.0
@@ -48,7 +48,7 @@ class Engine:
         """Bring the market to the present. One time serves all the commands of a commit."""
         if not self._caught_up or self.deadline_passed():
             self._caught_up = True
-            self.run(Advance(self.now()))
+            self.host.advance(self.now())
 
     def deadline_passed(self) -> bool:
         return self.clock.now() >= self.market.deadline
@@ -91,6 +91,10 @@ class Engine:
         return History(
             seq, participant, query.id, events[-1].seq if more else seq, len(events), tuple(events)
         )
+
+    def _find_trade(self, seq: int) -> Trade | None:
+        self.commit()
+        return self.journal.history.trade(seq, self.market.participants)
 
     def keep(self, name: str, value: bytes) -> None:
         """Store this with the next commit, for `journal.latest`."""

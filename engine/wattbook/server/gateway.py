@@ -9,8 +9,8 @@ from typing import Any
 
 from wattbook.hosting.host import Solved
 from wattbook.protocol.codec import Undecodable
-from wattbook.protocol.commands import Command, Query, RunAuction
-from wattbook.protocol.entries import Refuse, Submit
+from wattbook.protocol.commands import Command, Query
+from wattbook.protocol.entries import Refuse
 from wattbook.protocol.events import Event, Reason, Rejected
 from wattbook.server.engine import Engine
 from wattbook.server.throttle import FLOOD_SECONDS, Admitted, Throttle, is_plain
@@ -114,10 +114,7 @@ class Gateway:
             self.engine.ask(participant, command)
             return
         self.engine.catch_up()
-        before = self.engine.market.seq
-        self.engine.run(Submit(participant, [command]))
-        if isinstance(command, RunAuction) and self.engine.market.seq > before:
-            self.engine.host.start_auction(command.periods)
+        self.engine.host.submit(participant, command)
 
     def _refuse(self, participant: str, commands: list[Any], reason: Reason, detail: str) -> None:
         """Refusals are journaled, so that a copy which arrives later cannot be accepted after all."""

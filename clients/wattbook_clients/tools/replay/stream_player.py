@@ -3,7 +3,7 @@
 from operator import attrgetter
 from pathlib import Path
 
-from wattbook import Accepted, Event, Rejected
+from wattbook import Event, Rejected
 from wattbook.formats.streams import Stream
 from wattbook.formats.streams.rows import ROW_TYPES, BadRow, Row, seconds
 from wattbook.formats.text import FilePath
@@ -48,8 +48,4 @@ class StreamPlayer:
         passed = [] if time is None else market.advance(time)
         if type(row) is BadRow:
             return [*passed, Rejected(market.seq, row.participant, row.id, row.reason, row.detail)]
-        before = market.seq
-        events = market.apply(row.participant, row)
-        if isinstance(row, RunAuction) and isinstance(events[0], Accepted) and market.seq > before:
-            events += self._host.run_auction(row.periods)
-        return passed + events
+        return passed + self._host.submit(row.participant, row) + self._host.finish_auction()
