@@ -6,8 +6,11 @@ import subprocess
 
 from pytest import approx
 
+from tests.support.bots import bot
 from tests.support.cli import COMMAND, wattbook, wattbook_json
 from tests.support.docs import blocks
+from wattbook_clients.simulation import simulate
+from wattbook_clients.strategies import Bot, Profile, SealedTruthful
 
 PAGE = "docs/strategies.md"
 
@@ -28,9 +31,18 @@ def test_the_documented_scenario(tmp_path):
 
 
 def test_the_documented_python(capsys):
-    code = blocks(PAGE, "python")[1]
+    code = blocks(PAGE, "python")[2]
     exec(code, {})
     assert capsys.readouterr().out == code.rpartition("# ")[2]
+
+
+def test_the_documented_mill_buys_its_steps_and_runs_its_turbine():
+    page = {}
+    exec(blocks(PAGE, "python")[1], page)
+    costs = [30] * 12 + [90] * 12
+    bots = [Bot("mill", page["Mill"](), "both", Profile({})), bot("grid", SealedTruthful(), "sell", 9, costs)]
+    mill = simulate(bots).bots["mill"]
+    assert (mill.position, mill.scheduled) == approx((12 * 3 + 12 * 1, 12))
 
 
 def test_a_failing_strategy_shows_its_traceback(tmp_path):

@@ -8,9 +8,9 @@ from pytest import approx
 
 from tests.support.bots import bot
 from tests.support.live import LiveMarket
-from wattbook import Trade
+from wattbook import Awarded, Trade
 from wattbook_clients import Client
-from wattbook_clients.strategies import Pace, Strategy, Truthful, run_bot
+from wattbook_clients.strategies import Bot, Pace, Profile, Strategy, Truthful, VirtualPowerPlant, run_bot
 
 
 @asynccontextmanager
@@ -63,9 +63,10 @@ async def test_it_starts_afresh_when_commands_get_no_answer(tmp_path, caplog):
         tmp_path, "[auction]\ninterval_minutes = 0", "--open", "--clock-start", "2026-06-01T09:10Z"
     ) as market:
         async with (
-            running(market, buyer, pace, timeout=2) as client,
+            running(market, buyer, pace) as client,
             Client("seller", broker=market.url) as seller,
         ):
+            client._session._timeout = 2  # only now, so that a slow login does not count
             await until(lambda: client.orders)
             (first,) = client.orders
             await seller.limit("sell", seller.periods[0], 1, 0.4)
@@ -76,8 +77,33 @@ async def test_it_starts_afresh_when_commands_get_no_answer(tmp_path, caplog):
                 market.process.send_signal(signal.SIGCONT)
             await until(lambda: client.orders and first not in client.orders)
             await seller.limit("sell", seller.periods[0], 1, 5)
+            await until(lambda: not client.orders)
             await asyncio.sleep(0.3)  # time enough to buy too much, if it were going to
             await seller.sync()
             assert [event.quantity for event in seller.take_events() if isinstance(event, Trade)] == approx(
                 [0.4, 0.6]
             )
+
+
+async def test_a_plant_is_scheduled_while_its_bot_runs_and_not_after(tmp_path):
+    plant = Bot("plant", VirtualPowerPlant(), "both", Profile({"wind_mw": 3}))
+    with LiveMarket(
+        tmp_path, "[auction]\ninterval_minutes = 0", "--open", "--clock-start", "2026-06-01T09:10Z"
+    ) as market:
+        async with (
+            Client("town", broker=market.url) as town,
+            Client("operator", broker=market.url) as operator,
+        ):
+
+            async def bought():
+                await town.limit("buy", town.periods[0], 60, 0.001, tif="auction")
+                await operator.run_auction(town.periods[:1])
+                await town.cancel_all()
+                return any(isinstance(event, Awarded) for event in town.take_events())
+
+            async with running(market, plant, Pace(round_seconds=0.02, ahead=2)), asyncio.timeout(60):
+                while not await bought():
+                    pass
+                await until(plant.strategy.figures)
+            assert plant.strategy.figures()["wind_mwh"] == approx(0.001)
+            assert not await bought()

@@ -78,10 +78,12 @@ class Exchange:
             self.send(trader)
 
     def fail(self, trader: Trader) -> None:
-        """Call this while handling a strategy's exception: keep its traceback, and cancel its orders."""
+        """Call this while handling a strategy's exception: keep its traceback, and end all its offers."""
         self.errors[trader.bot.name] = traceback.format_exc()
         trader.retire()
-        self.deliver(self.market.apply(trader.bot.name, CancelAll("failed")))
+        for command in (CancelAll("failed"), *trader.declarations.withdrawals()):
+            events = self.market.apply(trader.bot.name, command)
+            self.deliver(event for event in events if not isinstance(event, Rejected))
 
     def auction(self, periods: Sequence[str]) -> Outcome:
         events = self._host.run_auction(periods)

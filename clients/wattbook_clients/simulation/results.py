@@ -9,6 +9,7 @@ from wattbook.protocol.commands import Side
 from wattbook.protocol.settings import Settings
 from wattbook.settlement import Ledger, Settlement
 from wattbook_clients.strategies.interface import View
+from wattbook_clients.strategies.profiles import BotSide
 
 
 class Deal(Struct, frozen=True, gc=False):
@@ -57,7 +58,7 @@ class BotResult(Struct, gc=False):
 
     name: str
     strategy: str
-    side: Side
+    side: BotSide
     quantity: float = 0.0
     traded: float = 0.0
     money: float = 0.0
@@ -67,12 +68,20 @@ class BotResult(Struct, gc=False):
     figures: dict[str, float] = {}
     error: str | None = None
     """The traceback of the exception that stopped it."""
+    position: float = 0.0
+    """What it bought less what it sold. `traded` and `money` add the two sides up."""
+    scheduled: float = 0.0
+    """What its resources fed in less what they took."""
 
-    def add(self, view: View) -> None:
-        self.quantity += view.quantity
-        self.traded += view.traded
-        self.money += view.money
-        self.surplus += surplus(view)
+    def add(self, views: Sequence[View]) -> None:
+        """Count one period, with a view for each side."""
+        self.position += views[0].position
+        self.scheduled += views[0].scheduled
+        for view in views:
+            self.quantity += max(view.quantity, 0.0)
+            self.traded += view.traded
+            self.money += view.money
+            self.surplus += surplus(view)
 
 
 class Simulation(Struct, kw_only=True):
@@ -87,7 +96,7 @@ class Simulation(Struct, kw_only=True):
     """How many commands the market refused, by reason."""
     auctions: int = 0
     comparable: bool = True
-    """False where welfare has no simple ceiling: with flexible bots, or on a network."""
+    """False where welfare has no simple ceiling: flexible or two-sided bots, resources, or a network."""
     periods: list[PeriodResult] = field(default_factory=list)
     rounds: list[RoundResult] = field(default_factory=list)
     trades: list[Deal] = field(default_factory=list)
@@ -115,8 +124,8 @@ def period_result(period: str, views: Sequence[View]) -> PeriodResult:
     bought, sold = (sum(view.traded for view in side) for side in (buyers, sellers))
     return PeriodResult(
         period,
-        demand=sum(view.quantity for view in buyers),
-        supply=sum(view.quantity for view in sellers),
+        demand=sum(max(view.quantity, 0.0) for view in buyers),
+        supply=sum(max(view.quantity, 0.0) for view in sellers),
         bought=bought,
         sold=sold,
         price=sum(view.money for view in views) / (bought + sold) if bought + sold else None,
@@ -127,8 +136,8 @@ def period_result(period: str, views: Sequence[View]) -> PeriodResult:
 
 def best_welfare(buyers: Sequence[View], sellers: Sequence[View]) -> float:
     """The area between the demand and supply curves."""
-    bids = sorted([view.limit, view.quantity] for view in buyers)
-    asks = sorted(([view.limit, view.quantity] for view in sellers), reverse=True)
+    bids = sorted([view.limit, view.quantity] for view in buyers if view.quantity > 0)
+    asks = sorted(([view.limit, view.quantity] for view in sellers if view.quantity > 0), reverse=True)
     welfare = 0.0
     while bids and asks and bids[-1][0] > asks[-1][0]:
         quantity = min(bids[-1][1], asks[-1][1])

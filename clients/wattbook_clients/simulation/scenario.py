@@ -12,14 +12,14 @@ from wattbook.clearing import Case
 from wattbook.formats.cases import locate_case, read_case
 from wattbook.formats.options import DEFAULT_OPTIONS, TableOptions
 from wattbook.formats.settings_file import read_toml
-from wattbook.protocol.commands import Side
 from wattbook.protocol.errors import InputError
 from wattbook.protocol.settings import Settings
 from wattbook_clients.simulation.timetable import Timetable
-from wattbook_clients.strategies.bot import Bot, naming
+from wattbook_clients.strategies.bot import Bot, choose_side, naming
 from wattbook_clients.strategies.catalogue import find_strategy, make_strategy
 from wattbook_clients.strategies.parameters import check_range
 from wattbook_clients.strategies.profile_file import make_profile
+from wattbook_clients.strategies.profiles import BotSide
 
 MAX_BOTS = 100_000
 
@@ -27,7 +27,7 @@ MAX_BOTS = 100_000
 class _BotEntry(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     name: str
     strategy: str
-    side: Side
+    side: BotSide | None = None
     profile: str | None = None
     quantity: float | None = None
     limit: float | None = None
@@ -85,13 +85,12 @@ def read_scenario(path: str | PathLike[str], options: TableOptions = DEFAULT_OPT
 def _bots(entry: _BotEntry, folder: Path, options: TableOptions) -> Iterator[Bot]:
     kind = find_strategy(entry.strategy, folder)
     file = None if entry.profile is None else folder / entry.profile
-    profile = make_profile(file, kind.columns, entry.quantity, entry.limit, options)
+    profile = make_profile(file, kind.columns, entry.quantity, entry.limit, options, kind.optional_columns)
+    side = choose_side(kind, entry.side)
     bus = None if entry.bus is None else str(entry.bus)
     for index in range(entry.count):
         name = entry.name if entry.count == 1 else f"{entry.name}-{index + 1}"
         if entry.limit is not None and entry.last_limit is not None and index:
             limit = entry.limit + (entry.last_limit - entry.limit) * index / (entry.count - 1)
             profile = replace(profile, values={**profile.values, "limit": limit})
-        yield Bot(
-            name, make_strategy(kind, entry.parameters), entry.side, profile, bus=bus, portion=entry.portion
-        )
+        yield Bot(name, make_strategy(kind, entry.parameters), side, profile, bus=bus, portion=entry.portion)

@@ -24,7 +24,7 @@ from wattbook_clients.simulation.results import (
 )
 from wattbook_clients.simulation.timetable import Timetable
 from wattbook_clients.strategies.bot import Bot, naming
-from wattbook_clients.strategies.interface import View
+from wattbook_clients.strategies.interface import Strategy, View
 from wattbook_clients.strategies.rules import Rules
 from wattbook_clients.strategies.trader import Ticker, Trader
 
@@ -84,6 +84,11 @@ def _check(bots: Sequence[Bot], settings: Settings, days: list[list[str]]) -> No
                     raise bot.profile.error(f"the profile has no row for {missing}")
 
 
+def _has_fixed_curve(bot: Bot) -> bool:
+    declares = type(bot.strategy).declare is not Strategy.declare
+    return not (bot.strategy.flexible or bot.side == "both" or declares)
+
+
 def _session_start(periods: Sequence[str], settings: Settings) -> float:
     return parse_time(periods[0]) - (settings.gate_closure_minutes + settings.period_minutes) * 60
 
@@ -112,7 +117,7 @@ class _Run:
             bots={bot.name: BotResult(bot.name, type(bot.strategy).__name__, bot.side) for bot in bots},
             ledger=exchange.ledger,
             settlement=exchange.ledger.settle(),
-            comparable=network is None and not any(bot.strategy.flexible for bot in bots),
+            comparable=network is None and all(map(_has_fixed_curve, bots)),
         )
 
     def begin_day(self, periods: list[str]) -> None:
@@ -157,6 +162,8 @@ class _Run:
             for trader in self._traders:
                 with self._strategy_code(trader):
                     trader.strategy.on_auction(report)
+                    trader.refresh()
+                self._exchange.send(trader)
 
     def close(self, periods: list[str]) -> None:
         last_gate = parse_time(periods[-1]) - self._settings.gate_closure_minutes * 60
@@ -164,13 +171,13 @@ class _Run:
         next_day = format_time(parse_time(periods[-1]) + self._settings.period_minutes * 60)
         by_period: dict[str, list[View]] = defaultdict(list)
         for trader in self._traders:
-            views = [view for period in periods if (view := trader.view(period))]
-            for view in views:
-                by_period[view.period].append(view)
-                self._result.bots[trader.bot.name].add(view)
+            sides = [views for period in periods if (views := trader.views(period))]
+            for views in sides:
+                by_period[views[0].period] += views
+                self._result.bots[trader.bot.name].add(views)
             with self._strategy_code(trader):
                 trader.close_before(next_day)
-                self._read_meter(trader, views)
+                self._read_meter(trader, [views[0] for views in sides])
         self._result.periods += [period_result(period, by_period[period]) for period in periods]
 
     def finish(self) -> Simulation:
@@ -218,9 +225,11 @@ class _Run:
         return active
 
     def _record_quote(self, trader: Trader, period: str) -> None:
-        view = trader.view(period)
-        if view is not None and view.left and view.price is not None:
-            self._result.quotes.append(QuoteMade(period, view.round, trader.bot.name, view.side, view.price))
+        self._result.quotes += [
+            QuoteMade(period, view.round, trader.bot.name, view.side, view.price)
+            for view in trader.views(period)
+            if view.left and view.price is not None
+        ]
 
     def _record_round(self, period: str, number: int, ticker: Ticker) -> None:
         tape = self._exchange.tape

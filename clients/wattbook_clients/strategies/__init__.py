@@ -4,11 +4,22 @@ from typing import TYPE_CHECKING
 
 from wattbook.protocol.lazy import lazy_names
 from wattbook_clients.strategies.bot import Bot
-from wattbook_clients.strategies.interface import Bid, Block, Context, Fill, Need, Quote, Strategy, View
+from wattbook_clients.strategies.interface import (
+    Bid,
+    Block,
+    Context,
+    Fill,
+    Need,
+    Quote,
+    Spread,
+    Strategy,
+    View,
+)
 from wattbook_clients.strategies.plant import FlexiblePlant
 from wattbook_clients.strategies.profiles import Profile
 from wattbook_clients.strategies.reference import SealedTruthful, Truthful, ZeroIntelligence, Zip
 from wattbook_clients.strategies.three_stage import ThreeStage
+from wattbook_clients.strategies.vpp import VirtualPowerPlant
 
 if TYPE_CHECKING:
     from wattbook_clients.strategies.aggregator.bidders import (
@@ -38,11 +49,13 @@ __all__ = [
     "Quote",
     "SealedTruthful",
     "Site",
+    "Spread",
     "Strategy",
     "StrategyError",
     "ThreeStage",
     "Truthful",
     "View",
+    "VirtualPowerPlant",
     "ZeroIntelligence",
     "Zip",
     "read_profile",

@@ -5,12 +5,11 @@ from contextlib import contextmanager
 from dataclasses import KW_ONLY, dataclass
 from os import PathLike
 
-from wattbook.protocol.commands import Side
 from wattbook.protocol.errors import InputError
 from wattbook.protocol.topics import check_name
 from wattbook_clients.strategies.interface import Strategy
 from wattbook_clients.strategies.parameters import check_range
-from wattbook_clients.strategies.profiles import Profile
+from wattbook_clients.strategies.profiles import BotSide, Profile
 
 MAX_ROUNDS = 10_000
 
@@ -21,7 +20,7 @@ class Bot:
 
     name: str
     strategy: Strategy
-    side: Side
+    side: BotSide
     profile: Profile
     _: KW_ONLY
     bus: str | None = None
@@ -31,8 +30,14 @@ class Bot:
     def __post_init__(self) -> None:
         check_name(self.name, "bot")
         check_range(self, "portion", low=0, high=1, open_ends="(")
-        if self.side not in ("buy", "sell"):
-            raise InputError(f"{self.side!r} is neither buy nor sell", field="side")
+        if self.side not in ("buy", "sell", "both"):
+            raise InputError(f"{self.side!r} is neither buy nor sell, nor both", field="side")
+
+
+def choose_side(kind: type[Strategy], given: BotSide | None) -> BotSide:
+    if (side := given or kind.default_side) is None:
+        raise InputError("this strategy needs a side: buy, sell or both", field="side")
+    return side
 
 
 @contextmanager

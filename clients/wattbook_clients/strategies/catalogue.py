@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from difflib import get_close_matches
 from importlib import import_module
 from pathlib import Path
-from typing import Any, get_type_hints
+from typing import Any, get_args, get_type_hints
 
 import msgspec
 
@@ -21,6 +21,7 @@ STRATEGIES = {
     "truthful": "reference:Truthful",
     "sealed-truthful": "reference:SealedTruthful",
     "flexible-plant": "plant:FlexiblePlant",
+    "vpp": "vpp:VirtualPowerPlant",
     "bayesian": "aggregator.bidders:BayesianAggregator",
     "historical-average": "aggregator.bidders:HistoricalAggregator",
     "demand-response": "aggregator.bidders:DemandResponseAggregator",
@@ -81,7 +82,8 @@ def _convert(name: str, value: object, annotation: Any) -> Any:
             raise InputError(inner.cause, field=f"{name}.{inner.field}") from None
         cause, _, place = str(error).partition(" - at `$")
         if unknown := re.fullmatch("Object contains unknown field `(.*)`", cause):
-            keys = list(getattr(annotation, "__struct_fields__", ()))
+            kinds = get_args(annotation) or (annotation,)
+            keys = [key for kind in kinds for key in getattr(kind, "__struct_fields__", ())]
             cause = f"there is no {unknown[1]!r}: {_suggestion(unknown[1], keys, 'check its spelling')}"
         raise InputError(cause.replace("`", "'"), field=name + place.rstrip("`")) from None
 

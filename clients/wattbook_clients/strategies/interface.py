@@ -4,33 +4,44 @@ A strategy says what it wants. Its `Trader` turns that into commands, and keeps 
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from random import Random
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
-from wattbook.protocol.commands import Option, Side
+from wattbook.protocol.commands import Leg, Option, Side
+from wattbook.protocol.events import Scheduled
 from wattbook.protocol.public import AuctionReport
-from wattbook_clients.strategies.profiles import Profile
+from wattbook.protocol.resources import Resource
+from wattbook_clients.strategies.profiles import BotSide, Profile
 from wattbook_clients.strategies.rules import Rules
 
 
 @dataclass(frozen=True)
 class Context:
     name: str
-    side: Side
+    side: BotSide
     bus: str | None
     profile: Profile
     rules: Rules
     random: Random
     """Seeded for this bot. A strategy that draws only from here is repeatable."""
+    revised: set[str] = field(default_factory=set, repr=False, compare=False)
 
     def row(self, period: str) -> dict[str, float] | None:
         """The profile's values for a period, or None where it does not cover it."""
         return self.profile.row(period, self.rules)
 
+    def revise(self, *periods: str) -> None:
+        """Have `need_in` asked again for these periods, before the bot's next quote or bid."""
+        self.revised.update(periods)
+
 
 class Need(NamedTuple):
-    """The most that a bot may trade in a period, and its value (a buyer's) or cost (a seller's)."""
+    """The most that a bot may trade in a period, and its value (a buyer's) or cost (a seller's).
+
+    With two sides, the quantity is net of the other side's trades. So a need of 3 to buy and of -3 to sell
+    lets a bot buy up to 3, and sell only what it holds beyond 3.
+    """
 
     quantity: float
     limit: float
@@ -38,7 +49,7 @@ class Need(NamedTuple):
 
 @dataclass(slots=True)
 class View:
-    """One period as a bot sees it. It lives until the gate closes."""
+    """One side of one period as a bot sees it. It lives until the gate closes."""
 
     period: str
     side: Side
@@ -61,6 +72,10 @@ class View:
     """What it paid or received for `traded`."""
     memory: Any = None
     """The strategy's own notes on this period."""
+    position: float = 0.0
+    """What the bot has bought in the period, less what it has sold."""
+    scheduled: float = 0.0
+    """The energy that auctions have its resources feed in, less what they take."""
 
 
 class Quote(NamedTuple):
@@ -71,7 +86,7 @@ class Quote(NamedTuple):
 
 
 class Bid(NamedTuple):
-    """A sealed, divisible order for the auction."""
+    """A sealed, divisible order for the auction. Several for one period form a curve."""
 
     period: str
     price: float
@@ -85,17 +100,43 @@ class Block(NamedTuple):
     options: tuple[Option, ...]
 
 
-class Fill(NamedTuple):
+class Spread(NamedTuple):
+    """Any part of each leg, and at most `total` in all. Its name tells it from the bot's other orders."""
+
+    name: str
+    legs: tuple[Leg, ...]
+    total: float
+
+
+class _Fill(NamedTuple):
     period: str
     price: float
     quantity: float
 
 
+class Fill(_Fill):
+    """A trade or award. It unpacks as its period, price and quantity."""
+
+    side: Side | None = None
+
+    def __new__(cls, period: str, price: float, quantity: float, side: Side | None = None) -> Self:
+        fill = super().__new__(cls, period, price, quantity)
+        fill.side = side
+        return fill
+
+
 class Strategy:
-    """Override `quote` to trade continuously, or `bid` for the auction. The rest is optional."""
+    """Override `quote` to trade continuously, or `bid` or `declare` for the auction. The rest is optional.
+
+    A bot on both sides has two views of each period. Whatever takes views is then called for the buying
+    side, and again for the selling side.
+    """
 
     columns: ClassVar[tuple[str, ...]] = ("quantity", "limit")
     """What its profile must hold."""
+    optional_columns: ClassVar[tuple[str, ...]] = ()
+    default_side: ClassVar[BotSide | None] = None
+    """Its side where a scenario or the command line names none."""
     flexible: ClassVar[bool] = False
     """Whether it makes or uses just what it trades, so that `Need.quantity` is only a ceiling."""
     context: Context
@@ -108,6 +149,10 @@ class Strategy:
         """The bounds that the bot is held to in a period with these profile values."""
         return Need(row["quantity"], row["limit"])
 
+    def need_in(self, period: str, side: Side, row: dict[str, float]) -> Need:
+        """Override this in place of `need` where the bounds depend on the side, or on more than the row."""
+        return self.need(row)
+
     def quote(self, view: View) -> float | Quote | None:
         """Each round, while something is left: a price, a price with a quantity, or None for no order."""
         return None
@@ -115,9 +160,16 @@ class Strategy:
     def watch(self, view: View) -> None:
         """Each round, in place of `quote`, once nothing is left."""
 
-    def bid(self, views: Sequence[View]) -> Iterable[Bid | Block]:
+    def bid(self, views: Sequence[View]) -> Iterable[Bid | Block | Spread]:
         """Before each auction, and live in every round: all the orders that it wants in the auction."""
         return ()
+
+    def declare(self, periods: Sequence[str]) -> Iterable[Resource]:
+        """Just before `bid`: all the resources that it offers. Changes are sent, and others withdrawn."""
+        return ()
+
+    def on_schedule(self, event: Scheduled) -> None:
+        """An auction has added to one of its resources' output. After a restart, earlier ones come again."""
 
     def on_fill(self, fill: Fill) -> None:
         """A trade or award of its own. After a restart, the earlier ones come again."""
@@ -129,8 +181,15 @@ class Strategy:
         """A period's gate has closed."""
 
     def meter(self, view: View) -> float:
-        """For the simulator, after `on_close`: the energy that was really used or made in the period."""
-        planned = view.traded if self.flexible else view.quantity
+        """For the simulator, after `on_close`: the energy that was really used or made in the period.
+
+        A bot on both sides is asked once, with its buying view, for what it used less what it made.
+        """
+        if self.context.side == "both":
+            planned = view.position
+        else:
+            planned = view.traded if self.flexible else view.quantity
+        planned += view.scheduled if view.side == "sell" else -view.scheduled
         return (self.context.row(view.period) or {}).get("actual", planned)
 
     def figures(self) -> dict[str, float]:

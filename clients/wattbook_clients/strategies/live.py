@@ -6,9 +6,18 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
-from wattbook.protocol.commands import HistoryQuery
+from wattbook.protocol.commands import HistoryQuery, Side
 from wattbook.protocol.errors import WattbookError
-from wattbook.protocol.events import Answer, Awarded, CommandRejected, Event, History, Rejected, Trade
+from wattbook.protocol.events import (
+    Answer,
+    Awarded,
+    CommandRejected,
+    Event,
+    History,
+    Rejected,
+    Scheduled,
+    Trade,
+)
 from wattbook.protocol.periods import format_time, parse_time
 from wattbook.protocol.public import AuctionReport
 from wattbook_clients.sdk.client import Client
@@ -22,7 +31,8 @@ from wattbook_clients.strategies.trader import Ticker, Trader
 _RECALLED_SECONDS = 48 * 3600  # enough for a strategy that plans by the day
 _FAREWELL_SECONDS = 5.0
 _MAX_UNANSWERED = 1000  # beyond this it sits out rounds until the market catches up
-_ORDINARY_REFUSALS = ("unknown_order", "gate_closed", "auction_running")  # the market simply moved first
+# The market simply moved first.
+_ORDINARY_REFUSALS = ("unknown_order", "unknown_resource", "gate_closed", "auction_running")
 
 log = logging.getLogger("wattbook.bot")
 
@@ -53,9 +63,10 @@ async def run_bot(
     seed: int = 0,
     on_fill: Callable[[Fill], object] | None = None,
 ) -> None:
-    """Trade until cancelled, then cancel the open orders. The bot must be the participant's only program.
+    """Trade until cancelled, then cancel the open orders and withdraw the resources.
 
-    Connect the client under the bot's name, with `public_trades=True` if the strategy looks at trades.
+    The bot must be the participant's only program. Connect the client under the bot's name, with
+    `public_trades=True` if the strategy looks at trades.
     """
     if client.name != bot.name:
         raise ValueError(f"the bot is called {bot.name!r}, but its client {client.name!r}")
@@ -107,7 +118,8 @@ class _Runner:
         self._drop_answers()
         try:
             async with asyncio.timeout(_FAREWELL_SECONDS if self._client.status.state == "online" else 0):
-                await self._client.cancel_all()
+                withdrawals = self._trader.declarations.withdrawals()
+                await asyncio.gather(self._client.cancel_all(), *map(self._client.send, withdrawals))
         except (TimeoutError, WattbookError):
             log.warning("%s: the market has not confirmed that its orders are cancelled", self._client.name)
         with suppress(WattbookError):
@@ -127,7 +139,7 @@ class _Runner:
     async def _recall(self) -> int:
         """Count the fills of earlier runs. Returns the seq up to which that is complete."""
         oldest = format_time(max(self._client.time - _RECALLED_SECONDS, 0))
-        fills: list[Trade | Awarded] = []
+        fills: list[Trade | Awarded | Scheduled] = []
         since = 0
         while True:
             page = await self._client.send(HistoryQuery(self._client.new_id(), since))
@@ -135,7 +147,9 @@ class _Runner:
                 raise CommandRejected(page)
             assert isinstance(page, History)
             fills += [
-                one for one in page.events if isinstance(one, Trade | Awarded) and str(one.period) >= oldest
+                one
+                for one in page.events
+                if isinstance(one, Trade | Awarded | Scheduled) and str(one.period) >= oldest
             ]
             since = page.until
             if since >= page.seq:
@@ -147,7 +161,7 @@ class _Runner:
 
     async def _play_round(self) -> None:
         client, trader = self._client, self._trader
-        report = client.auction if trader.bids and client.auction != self._auction else None
+        report = client.auction if trader.hears_auctions and client.auction != self._auction else None
         if report is not None:
             await client.sync()  # so that the strategy hears of its awards before it hears the prices
         self._take_events()
@@ -156,6 +170,9 @@ class _Runner:
             if report is not None:
                 self._auction = report
                 trader.strategy.on_auction(report)
+            trader.refresh()
+            while trader.reopened:
+                self._rounds.pop(trader.reopened.pop(), None)
             if trader.quotes:
                 self._follow_trades()
                 for period in periods:
@@ -239,7 +256,11 @@ class _Runner:
         if isinstance(event, Rejected):
             self._note_refusal(event)
         elif isinstance(event, Trade | Awarded) and self._on_fill is not None:
-            self._on_fill(Fill(str(event.period), event.price, event.quantity))
+            bought = event.buyer == self._client.name if isinstance(event, Trade) else event.side == "buy"
+            self._on_fill(Fill(str(event.period), event.price, event.quantity, "buy" if bought else "sell"))
+        elif isinstance(event, Scheduled) and self._on_fill is not None and event.quantity:
+            side: Side = "sell" if event.quantity > 0 else "buy"
+            self._on_fill(Fill(str(event.period), event.price, abs(event.quantity), side))
         with self._strategy_code():
             self._trader.handle(event)
 

@@ -32,6 +32,8 @@ class FlexiblePlant(Strategy):
 
     def start(self) -> None:
         rules = self.context.rules
+        if self.context.side == "both":
+            raise InputError("a flexible plant either sells or buys", field="side")
         if self.hours * 60 % rules.period_minutes:
             cause = f"{self.hours:g} is not a whole number of {rules.period_minutes}-minute periods"
             raise InputError(cause, field="hours")

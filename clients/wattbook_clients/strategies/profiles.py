@@ -6,12 +6,14 @@ from functools import cached_property
 from itertools import pairwise
 from math import isfinite
 from os import PathLike
+from typing import Literal
 
-from wattbook.protocol.commands import Side
 from wattbook.protocol.errors import InputError
 from wattbook.protocol.periods import format_time, parse_time, period_start
 from wattbook_clients.strategies.parameters import LARGEST
 from wattbook_clients.strategies.rules import Rules
+
+BotSide = Literal["buy", "sell", "both"]
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ class Profile:
         line = self.lines[index] if index is not None and in_file and self.lines else None
         return InputError(cause, file=self.file if in_file else None, line=line, field=column)
 
-    def check(self, rules: Rules, columns: Sequence[str], side: Side) -> None:
+    def check(self, rules: Rules, columns: Sequence[str], side: BotSide) -> None:
         """Refuse a profile that lacks one of these columns, or that does not fit the market."""
         for name in columns:
             if name not in self.values:
@@ -85,10 +87,11 @@ class Profile:
                 raise self.error(cause, "period", index)
 
 
-def _fault(column: str, value: float, rules: Rules, side: Side) -> str | None:
+def _fault(column: str, value: float, rules: Rules, side: BotSide) -> str | None:
     if not (isfinite(value) and abs(value) <= LARGEST):
         return f"{value} is not a number within ±{LARGEST:g}"
-    if value < 0 and (column in ("quantity", "actual") or column.endswith("_mw")):
+    is_net = column == "actual" and side == "both"
+    if value < 0 and not is_net and (column in ("quantity", "actual") or column.endswith("_mw")):
         return f"{value:g} is negative"
     if column == "limit" and side == "sell" and value > rules.price_max:
         return f"the cost {value:g} is above the market's price cap of {rules.price_max:g}"

@@ -9,7 +9,7 @@ from msgspec import Struct
 
 from wattbook.protocol.periods import day_periods, parse_time
 from wattbook.protocol.public import Status
-from wattbook.protocol.settings import Settings
+from wattbook.protocol.settings import Limits, Settings
 
 
 class Rules(Struct, frozen=True, kw_only=True):
@@ -21,6 +21,7 @@ class Rules(Struct, frozen=True, kw_only=True):
     max_quantity: float
     period_minutes: int
     timezone: str
+    max_legs: int = Limits().legs_per_order
 
     @classmethod
     def of(cls, market: Settings | Status) -> Self:
@@ -33,6 +34,7 @@ class Rules(Struct, frozen=True, kw_only=True):
             max_quantity=market.limits.order_quantity,
             period_minutes=market.period_minutes,
             timezone=market.timezone,
+            max_legs=market.limits.legs_per_order,
         )
 
     @property

@@ -3,15 +3,30 @@
 The simulator and the live runner both drive this class.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import ceil
 from random import Random
 
-from wattbook.protocol.events import Awarded, Cancelled, Event, Rejected, Trade
+from wattbook.protocol.commands import Side
+from wattbook.protocol.events import Awarded, Cancelled, Event, Rejected, Scheduled, Trade
 from wattbook_clients.strategies.bot import Bot, naming
-from wattbook_clients.strategies.interface import Bid, Block, Context, Fill, Need, Quote, Strategy, View
-from wattbook_clients.strategies.orders import Holding, OpenQuotes
+from wattbook_clients.strategies.declarations import Declarations
+from wattbook_clients.strategies.holdings import Holding
+from wattbook_clients.strategies.interface import (
+    Bid,
+    Block,
+    Context,
+    Fill,
+    Need,
+    Quote,
+    Spread,
+    Strategy,
+    View,
+)
+from wattbook_clients.strategies.orders import OpenQuotes
+from wattbook_clients.strategies.outbox import Outbox
 from wattbook_clients.strategies.rules import Rules
 
 
@@ -27,9 +42,12 @@ class Ticker:
 
 @dataclass(slots=True)
 class _Desk:
+    """One side of one period."""
+
     view: View
     holding: Holding
-    portion: int
+    orders: OpenQuotes
+    portion: int = 0
     trades_seen: int = 0
     last_quote: tuple[float, int] | None = None
 
@@ -44,16 +62,23 @@ class Trader:
         """Checks the bot against the rules and starts its strategy."""
         self.bot = bot
         self.strategy = strategy = bot.strategy
-        self.quotes = type(strategy).quote is not Strategy.quote
-        self._watches = type(strategy).watch is not Strategy.watch
-        self.bids = type(strategy).bid is not Strategy.bid
+        self.quotes = self._overrides("quote")
+        self._watches = self._overrides("watch")
+        self._declares = self._overrides("declare")
+        self.bids = self._overrides("bid") or self._declares
+        self.hears_auctions = self.bids or self._overrides("on_auction")
+        self.outbox = Outbox(id_prefix)
+        self.declarations = Declarations(bot.bus, rules.max_legs, self.outbox)
+        self.reopened: set[str] = set()
+        """The periods where a revised need gave it more to trade. Live, their rounds start anew."""
         self._rounds = rounds
-        self._orders = OpenQuotes(bot.side, bot.bus, rules, id_prefix)
-        self.outbox = self._orders.outbox
-        self._desks: dict[str, _Desk] = {}
+        sides: tuple[Side, ...] = ("buy", "sell") if bot.side == "both" else (bot.side,)
+        self._sides = [OpenQuotes(side, bot.bus, rules, self.outbox) for side in sides]
+        self._desks: dict[str, tuple[_Desk, ...]] = {}
         self._first_open = ""
         random = Random(f"{seed}/{bot.name}")
         strategy.context = self._context = Context(bot.name, bot.side, bot.bus, bot.profile, rules, random)
+        self._revised = self._context.revised
         with naming(bot.name):
             bot.profile.check(rules, strategy.columns, bot.side)
             strategy.start()
@@ -67,105 +92,167 @@ class Trader:
 
     def close_before(self, first_open: str) -> None:
         for period in sorted(period for period in self._desks if period < first_open):
-            self._orders.close(period)
-            self.strategy.on_close(self._desks.pop(period).view)
+            self.reopened.discard(period)
+            for desk in self._desks.pop(period):
+                desk.orders.close(period)
+                self.strategy.on_close(desk.view)
 
     def clear_orders(self) -> None:
         """Start afresh, once the market has cancelled everything and every fill has been handled."""
-        self._orders.clear()
+        self.outbox.clear()
+        self.declarations.doubt()
+        for orders in self._sides:
+            orders.clear()
 
     def retire(self) -> None:
         """After the strategy has failed: keep counting fills, but never call it again."""
         self.strategy = _Retired()
-        self.quotes = self.bids = False
+        self.quotes = self.bids = self.hears_auctions = False
 
     def view(self, period: str) -> View | None:
-        return desk.view if (desk := self._desks.get(period)) else None
+        """With two sides, the buying one."""
+        return desks[0].view if (desks := self._desks.get(period)) else None
+
+    def views(self, period: str) -> list[View]:
+        return [desk.view for desk in self._desks.get(period, ())]
+
+    def refresh(self) -> None:
+        """Ask again for the needs that the strategy has revised."""
+        periods = sorted(self._desks.keys() & self._revised)
+        self._revised.clear()
+        for period in periods:
+            row = self._context.row(period) or {}
+            for desk in self._desks[period]:
+                left = desk.view.left
+                need = self.strategy.need_in(period, desk.view.side, row)
+                desk.orders.revise(desk.holding, need)
+                self._show_need(desk, need)
+                if desk.view.left > left:
+                    self.reopened.add(period)
 
     def turn(self, period: str, round_number: int, ticker: Ticker) -> bool:
-        """Ask for this round's quote. Returns False where the bot needs no further turns."""
-        desk = self._desks.get(period)
-        if desk is None:
+        """Ask for this round's quotes. Returns False where the bot needs no further turns."""
+        if self._revised:
+            self.refresh()
+        desks = self._desks.get(period)
+        if desks is None:
             return False
-        done = desk.holding.filled >= desk.holding.have
-        if done and not self._watches:
-            return False
-        view = desk.view
-        view.round = round_number
-        view.best_bid, view.best_ask = ticker.best_bid, ticker.best_ask
-        view.last_price = ticker.last_price if ticker.trades != desk.trades_seen else None
-        desk.trades_seen = ticker.trades
-        if done:
-            self.strategy.watch(view)
-            return True
-        quote = self.strategy.quote(view)
-        view.filled = False
-        if quote is None:
-            view.price = desk.last_quote = None
-            self._orders.withdraw(desk.holding, "gtc")
-            return True
-        if isinstance(quote, Quote):
-            price, lots = quote.price, self._orders.lots(quote.quantity)
-        else:
-            price, lots = quote, desk.portion
-        view.price = self._orders.want(desk.holding, float(price), lots, "gtc")
-        desk.last_quote = view.price, lots
+        for desk in desks:
+            view, holding = desk.view, desk.holding
+            done = holding.filled >= holding.have or holding.lowest > holding.highest
+            if done and not self._watches:
+                if len(desks) == 1:
+                    return False
+                continue
+            view.round = round_number
+            view.best_bid, view.best_ask = ticker.best_bid, ticker.best_ask
+            view.last_price = ticker.last_price if ticker.trades != desk.trades_seen else None
+            desk.trades_seen = ticker.trades
+            if done:
+                self.strategy.watch(view)
+                continue
+            quote = self.strategy.quote(view)
+            view.filled = False
+            if quote is None:
+                view.price = desk.last_quote = None
+                desk.orders.withdraw(holding, "gtc")
+                continue
+            if isinstance(quote, Quote):
+                price, lots = quote.price, desk.orders.bounds.lots(quote.quantity)
+            else:
+                price, lots = quote, desk.portion
+            view.price = desk.orders.want(holding, float(price), lots, "gtc")
+            desk.last_quote = view.price, lots
         return True
 
     def stand(self, period: str) -> None:
         """After the last round: keep the last quote in the book while anything is left."""
-        desk = self._desks.get(period)
-        if desk and desk.last_quote and desk.holding.order is None:
-            self._orders.want(desk.holding, *desk.last_quote, "gtc")
+        for desk in self._desks.get(period, ()):
+            if desk.last_quote and desk.holding.order is None:
+                desk.orders.want(desk.holding, *desk.last_quote, "gtc")
 
     def bid(self, periods: Sequence[str]) -> None:
-        """Ask for the orders that it wants in the next auction, for these periods."""
-        desks = {period: self._desks[period] for period in periods if period in self._desks}
-        wanted = list(self.strategy.bid([desk.view for desk in desks.values()]))
-        if stray := [order for order in wanted if not isinstance(order, Bid | Block)]:
-            raise TypeError(f"bid() must give Bid and Block objects, not {stray[0]!r}")
-        bids = {order.period: order for order in wanted if isinstance(order, Bid)}
-        for period, desk in desks.items():
-            if order := bids.get(period):
-                lots = self._orders.lots(order.quantity)
-                desk.view.price = self._orders.want(desk.holding, float(order.price), lots, "auction")
-            else:
-                self._orders.withdraw(desk.holding, "auction")
-        self._orders.want_blocks([order for order in wanted if isinstance(order, Block)])
+        """Ask for the resources and orders that it wants in the next auction, for these periods."""
+        self.refresh()
+        periods = [period for period in periods if period in self._desks]
+        if self._declares:
+            self.declarations.want(self.strategy.declare(periods), periods)
+        for index, orders in enumerate(self._sides):
+            desks = [self._desks[period][index] for period in periods]
+            wanted = list(self.strategy.bid([desk.view for desk in desks]))
+            if stray := [order for order in wanted if not isinstance(order, Bid | Block | Spread)]:
+                raise TypeError(f"bid() must give Bid, Block and Spread objects, not {stray[0]!r}")
+            self.refresh()
+            curves: dict[str, list[Bid]] = defaultdict(list)
+            for order in wanted:
+                if isinstance(order, Bid):
+                    curves[order.period].append(order)
+            for desk in desks:
+                if (price := orders.want_bids(desk.holding, curves[desk.view.period])) is not None:
+                    desk.view.price = price
+            orders.blocks.want([order for order in wanted if not isinstance(order, Bid)])
 
     def handle(self, event: Event) -> None:
         """Take in one of the bot's own events. Fills must come once each."""
-        if isinstance(event, Trade):
-            if self.bot.side == "buy" and event.buyer == self.bot.name:
-                self._fill(event.buy_order, event, None)
-            elif self.bot.side == "sell" and event.seller == self.bot.name:
-                self._fill(event.sell_order, event, None)
-        elif isinstance(event, Cancelled):
-            self._orders.on_cancelled(event)
-        elif isinstance(event, Rejected):
-            self._orders.on_rejected(event)
-        elif isinstance(event, Awarded) and event.side == self.bot.side:
-            self._fill(event.order, event, event.option)
+        for orders in self._sides:
+            if isinstance(event, Trade):
+                if orders.side == "buy" and event.buyer == self.bot.name:
+                    self._fill(orders, event.buy_order, event, None)
+                elif orders.side == "sell" and event.seller == self.bot.name:
+                    self._fill(orders, event.sell_order, event, None)
+            elif isinstance(event, Cancelled):
+                orders.on_cancelled(event)
+            elif isinstance(event, Awarded) and event.side == orders.side:
+                self._fill(orders, event.order, event, event.option)
+        if isinstance(event, Scheduled):
+            self.declarations.recall(event.resource)
+            for desk in self._desks_of(str(event.period)):
+                desk.view.scheduled = round(desk.view.scheduled + event.quantity, 9)
+            self.strategy.on_schedule(event)
+        elif isinstance(event, Rejected) and event.reason != "duplicate_id":  # of two, the first one stands
+            self.declarations.on_rejected(event)
+            for orders in self._sides:
+                orders.on_rejected(event)
+
+    def _overrides(self, method: str) -> bool:
+        return getattr(type(self.strategy), method) is not getattr(Strategy, method)
 
     def _open(self, period: str) -> None:
         row = self._context.row(period)
         if row is None:
             return
-        need = self.strategy.need(row)
-        holding = self._orders.open(period, need)
-        quantity = self._orders.quantity(holding.have)
-        view = View(period, self.bot.side, need.quantity, need.limit, left=quantity, rounds=self._rounds)
-        self._desks[period] = _Desk(view, holding, ceil(holding.have * self.bot.portion - 1e-9))
+        desks = []
+        for orders in self._sides:
+            need = self.strategy.need_in(period, orders.side, row)
+            view = View(period, orders.side, need.quantity, need.limit, left=0.0, rounds=self._rounds)
+            desks.append(_Desk(view, orders.open(period, need), orders))
+            self._show_need(desks[-1], need)
+        self._desks[period] = tuple(desks)
 
-    def _fill(self, order_id: str, event: Trade | Awarded, option: str | None) -> None:
-        period = str(event.period)
+    def _show_need(self, desk: _Desk, need: Need) -> None:
+        desk.view.quantity, desk.view.limit = need
+        desk.view.left = desk.orders.bounds.quantity(desk.holding.left)
+        desk.portion = ceil(desk.holding.have * self.bot.portion - 1e-9)
+
+    def _desks_of(self, period: str) -> tuple[_Desk, ...]:
         if period not in self._desks and period >= self._first_open:
             self._open(period)  # after a restart, the history may be newer than the list of open periods
-        if desk := self._desks.get(period):
+        return self._desks.get(period, ())
+
+    def _fill(self, orders: OpenQuotes, order_id: str, event: Trade | Awarded, option: str | None) -> None:
+        period, quantity = str(event.period), event.quantity
+        for desk in self._desks_of(period):
             view, holding = desk.view, desk.holding
-            self._orders.on_fill(order_id, holding, event.quantity, option)
-            view.filled = True
-            view.traded = round(view.traded + event.quantity, 9)
-            view.money += event.quantity * event.price
-            view.left = self._orders.quantity(max(holding.have - holding.filled, 0))
-        self.strategy.on_fill(Fill(period, event.price, event.quantity))
+            if desk.orders is orders:
+                orders.on_fill(order_id, holding, quantity, option)
+                view.filled = True
+                view.traded = round(view.traded + quantity, 9)
+                view.money += quantity * event.price
+            else:  # a need bounds the net position, so what it sells it may buy back
+                lots = orders.bounds.lots(quantity)
+                holding.offset += lots
+                holding.have += lots
+                desk.portion = max(desk.portion, ceil(holding.left * self.bot.portion - 1e-9))
+            view.position = round(view.position + (quantity if orders.side == "buy" else -quantity), 9)
+            view.left = orders.bounds.quantity(holding.left)
+        self.strategy.on_fill(Fill(period, event.price, quantity, orders.side))

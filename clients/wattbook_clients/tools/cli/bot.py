@@ -25,15 +25,18 @@ if TYPE_CHECKING:
     from wattbook_clients.strategies import Fill
 
 _STRATEGY_HELP = (
-    "three-stage, zip, zero-intelligence, truthful, sealed-truthful, flexible-plant, bayesian, "
+    "three-stage, zip, zero-intelligence, truthful, sealed-truthful, flexible-plant, vpp, bayesian, "
     "historical-average, demand-response, contract, or your own as mymodule:MyBot."
 )
+_VERBS = {"buy": "bought", "sell": "sold"}
 
 
 @reads_tables
 def bot(
     strategy: Annotated[str, typer.Argument(metavar="STRATEGY", help=_STRATEGY_HELP)],
-    side: Annotated[Literal["buy", "sell"], typer.Option(help="Whether it buys or sells.")],
+    side: Annotated[
+        Literal["buy", "sell", "both"] | None, typer.Option(help="Unless the strategy has a side of its own.")
+    ] = None,
     name: Annotated[
         str | None, typer.Option("--name", metavar="NAME", help="The participant, unless the URL names it.")
     ] = None,
@@ -64,13 +67,15 @@ def bot(
 
     from wattbook_clients import Client, run
     from wattbook_clients.strategies import Bot, Pace, StrategyError, run_bot
+    from wattbook_clients.strategies.bot import choose_side
     from wattbook_clients.strategies.catalogue import find_strategy, make_strategy
     from wattbook_clients.strategies.profile_file import make_profile
 
     kind = find_strategy(strategy, Path.cwd())
     made = make_strategy(kind, _nested(parameters or []))
     pace = Pace(rounds=rounds, round_seconds=round_seconds, ahead=ahead)
-    tally = _Tally(side, quiet=as_json)
+    chosen = choose_side(kind, side)
+    tally = _Tally(chosen, quiet=as_json)
 
     async def trade() -> None:
         client = Client(
@@ -78,10 +83,9 @@ def bot(
         )
         async with client:
             # Only now is the time zone known in which a profile's times are meant.
-            values = make_profile(
-                profile, kind.columns, quantity, limit, tables.in_zone(client.status.timezone)
-            )
-            player = Bot(client.name, made, side, values, bus=bus, portion=portion)
+            options = tables.in_zone(client.status.timezone)
+            values = make_profile(profile, kind.columns, quantity, limit, options, kind.optional_columns)
+            player = Bot(client.name, made, chosen, values, bus=bus, portion=portion)
             with suppress(TimeoutError):
                 async with asyncio.timeout(seconds):
                     await run_bot(client, player, pace, seed=seed, on_fill=tally.add)
@@ -119,20 +123,26 @@ def _nested(settings: list[str]) -> dict[str, Any]:
 
 class _Tally:
     def __init__(self, side: str, quiet: bool) -> None:
-        self._verb = "bought" if side == "buy" else "sold"
         self._quiet = quiet
-        self._fills, self._traded, self._money = 0, 0.0, 0.0
+        self._fills = 0
+        self._traded = {verb: 0.0 for one, verb in _VERBS.items() if side in (one, "both")}
+        self._money = dict(self._traded)
 
     def add(self, fill: "Fill") -> None:
+        verb = _VERBS[fill.side or "buy"]
         self._fills += 1
-        self._traded += fill.quantity
-        self._money += fill.quantity * fill.price
+        self._traded[verb] = self._traded.get(verb, 0.0) + fill.quantity
+        self._money[verb] = self._money.get(verb, 0.0) + fill.quantity * fill.price
         if not self._quiet:
-            print(f"{fill.period}  {self._verb} {fill.quantity:.10g} at {fill.price:.10g}", flush=True)
+            print(f"{fill.period}  {verb} {fill.quantity:.10g} at {fill.price:.10g}", flush=True)
 
     def show(self) -> None:
-        traded, money = round(self._traded, 9), round(self._money, 9)
+        sides = {verb: (round(self._traded[verb], 9), round(self._money[verb], 9)) for verb in self._traded}
         if self._quiet:
-            print_json({"fills": self._fills, "traded": traded, "money": money})
+            traded, money = (round(sum(column), 9) for column in zip(*sides.values(), strict=True))
+            apart = {verb: {"traded": one[0], "money": one[1]} for verb, one in sides.items()}
+            total = {"fills": self._fills, "traded": traded, "money": money}
+            print_json(total | apart if len(sides) > 1 else total)
         else:
-            print(f"In {self._fills} fills it {self._verb} {traded:.10g} for {money:,.2f}")
+            parts = (f"{verb} {traded:.10g} for {money:,.2f}" for verb, (traded, money) in sides.items())
+            print(f"In {self._fills} fills it {' and '.join(parts)}")

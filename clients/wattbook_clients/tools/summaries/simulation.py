@@ -93,9 +93,9 @@ def simulation_report(result: Simulation, title: str) -> Report:
 
 def quote_chart(title: str, unit: str, quotes: Sequence[QuoteMade], rounds: Sequence[RoundResult]) -> Chart:
     """Each bot's quotes in one period, with the rounds' trade prices."""
-    by_bot: dict[str, list[QuoteMade]] = defaultdict(list)
+    by_bot: dict[tuple[str, str], list[QuoteMade]] = defaultdict(list)
     for quote in quotes:
-        by_bot[quote.bot].append(quote)
+        by_bot[quote.bot, quote.side].append(quote)
     paths = sorted(by_bot.values(), key=lambda own: (own[0].side, own[0].bot))
     series = [
         Series(
