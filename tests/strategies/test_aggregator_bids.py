@@ -7,7 +7,7 @@ from pytest import approx
 
 from tests.support.bots import bot, sent, started
 from wattbook import InputError, Settings, day_periods
-from wattbook.protocol.auction import Price
+from wattbook.protocol.auction import Price, Volume
 from wattbook.protocol.events import Awarded
 from wattbook.protocol.public import AuctionReport
 from wattbook.protocol.settings import SettlementSettings
@@ -39,8 +39,8 @@ def bids(trader, periods=DAY):
     return sent(trader)
 
 
-def publish(trader, *prices):
-    trader.strategy.on_auction(AuctionReport(auction=1, status="optimal", prices=prices))
+def publish(trader, *prices, volumes=()):
+    trader.strategy.on_auction(AuctionReport(auction=1, status="optimal", prices=prices, volumes=volumes))
 
 
 def test_equation_31_as_corrected():
@@ -106,6 +106,36 @@ def test_the_bid_follows_the_price_published_for_its_own_bus_once_a_period():
     assert strategy.beliefs[6].values(0.25) == approx((60, 90))
 
 
+def test_the_rule_is_applied_to_each_step_of_the_curve():
+    strategy = BayesianAggregator(zeta=0.25, m_low=60, m_high=90)
+    orders = bids(started(aggregator(strategy, price=[20, 60] + [25] * 22), DAY))
+    first = [(order.price, order.quantity) for order in orders if order.period == DAY[0]]
+    assert first == [approx((91 / 2 + 25, 0.1)), approx((65.7475 / 2 + 25, 0.03), abs=1e-4)]
+
+
+@pytest.mark.parametrize(
+    ("given", "traded", "zeta"), [(None, 2, 0.05), (None, 0.4, 0.25), (None, 0.1, 0.5), (0.3, 2, 0.3)]
+)
+def test_zeta_is_its_demand_over_the_published_volume_unless_it_is_given(given, traded, zeta):
+    tomorrow = day_periods(date(2026, 6, 2))
+    strategy = BayesianAggregator(zeta=given)
+    trader = started(aggregator(strategy), DAY + tomorrow)
+    bids(trader)
+    publish(trader, Price(DAY[5], None, 30), volumes=(Volume(DAY[5], traded),))
+    (order,) = [order for order in bids(trader, tomorrow) if order.period == tomorrow[5]]
+    assert order.price == approx(bayesian_bid(91, *strategy.beliefs[5].values(zeta), zeta), abs=1e-4)
+
+
+def test_having_lost_an_hour_it_plans_with_the_published_price_and_bids_its_value():
+    strategy = BayesianAggregator(site=Site(charge_mw=0, discharge_mw=0))
+    trader = started(aggregator(strategy, heat_mw=0.081, price=[10] + [30] * 23), DAY)
+    first = bids(trader)[0]
+    assert (first.price < 80, first.quantity) == (True, 0.311)
+    publish(trader, Price(DAY[0], None, 80), *(Price(period, None, 85) for period in DAY[1:]))
+    change = bids(trader)[0]  # at 80 the hour is still the cheapest to heat in
+    assert (change.order, change.price) == (first.id, 91)
+
+
 def test_a_kwh_market_gets_the_same_bid_in_its_own_unit():
     trader = started(
         aggregator(BayesianAggregator(zeta=0.25, m_low=60, m_high=90)), DAY, Settings(unit="kWh")
@@ -150,7 +180,7 @@ def test_revenue_by_source_under_a_contract():
     )
 
 
-@pytest.mark.parametrize(("offered", "asked", "won"), [(0.04, 30, 0.04), (1, 80, 0)])
+@pytest.mark.parametrize(("offered", "asked", "won"), [(0.04, 30, 0.04), (1, 80, 0.1), (1, 95, 0)])
 def test_it_plans_again_after_winning_part_or_nothing_and_the_grid_covers_the_rest(offered, asked, won):
     strategy = BayesianAggregator(site=Site(charge_mw=0, discharge_mw=0))
     forecast = [10 if hour == 12 else 30 for hour in range(24)]  # so it means to heat at noon

@@ -7,7 +7,7 @@ from pytest import approx
 
 from wattbook import InputError
 from wattbook_clients.strategies import Site
-from wattbook_clients.strategies.aggregator.schedule import Hour, marginal_value, plan
+from wattbook_clients.strategies.aggregator.schedule import Hour, demand_curve, plan
 from wattbook_clients.strategies.aggregator.site import Demand
 
 NO_BATTERY = {"charge_mw": 0, "discharge_mw": 0}
@@ -97,13 +97,13 @@ def test_a_day_planned_in_two_parts_keeps_every_balance(length):
     assert 0 < sum(step.cut_out_mw > 0 for step in steps) * length <= 4
 
 
-def test_equation_20_the_marginal_value_is_that_of_the_least_rewarding_use():
-    site = Site()
+def test_load_and_heat_are_worth_the_grids_price_and_charging_what_it_saves():
+    site = Site(grid_price=100)
     charging, supplying = plan(site, 1, hours([20, 40], load=0.1))
     heating = plan(Site(**NO_BATTERY), 1, hours([20, 40], heat=0.081))[0]
-    assert [marginal_value(site, step) for step in (supplying, heating, charging)] == approx(
-        [91, 72.09, 65.7475]
-    )
+    assert demand_curve(site, supplying) == [approx((100, 0.1 - 0.03 * 0.85**2))]
+    assert demand_curve(site, heating) == [approx((100, 0.2))]
+    assert demand_curve(site, charging) == [approx((100, 0.1)), approx((72.25, 0.03))]
 
 
 @pytest.mark.parametrize(

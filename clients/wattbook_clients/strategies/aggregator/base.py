@@ -10,7 +10,7 @@ from typing import NamedTuple
 from wattbook.protocol.errors import InputError
 from wattbook.protocol.public import AuctionReport
 from wattbook_clients.strategies.aggregator.day import Day, Purchase
-from wattbook_clients.strategies.aggregator.schedule import Step, marginal_value
+from wattbook_clients.strategies.aggregator.schedule import Step, demand_curve
 from wattbook_clients.strategies.aggregator.site import Demand, Site
 from wattbook_clients.strategies.interface import Bid, Fill, Need, Strategy, View
 
@@ -31,15 +31,16 @@ class Delivery(NamedTuple):
 
 @dataclass(kw_only=True)
 class Aggregator(Strategy):
-    """Subclasses choose the price. Inside, power is in MW and prices are per MWh."""
+    """Subclasses choose the opening price. Inside, power is in MW and prices are per MWh."""
 
     columns = ("load_mw", "shiftable_mw", "heat_mw", "price")
+    default_side = "buy"
     flexible = True
 
     site: Site = field(default_factory=Site)
 
-    def price(self, period: str, purchase: Purchase, step: Step) -> float | None:
-        """The bid per MWh for a planned step, or None for no bid. It is then held to the marginal value."""
+    def price(self, period: str, purchase: Purchase, step: Step, value: float) -> float | None:
+        """The bid per MWh in a period's first auction, for energy worth `value`, or None for no bid."""
         raise NotImplementedError
 
     def forecast(self, row: dict[str, float]) -> float:
@@ -48,6 +49,9 @@ class Aggregator(Strategy):
 
     def learn(self, slot: int, price: float) -> None:
         """A clearing price per MWh, for this place in the day. Each period gives one: its first."""
+
+    def learn_volume(self, slot: int, demand_mw: float, traded_mw: float) -> None:
+        """What it bid for, and what the whole market traded, in the auction that gave that price."""
 
     def start(self) -> None:
         context = self.context
@@ -62,7 +66,7 @@ class Aggregator(Strategy):
             self._new_day(day)
 
     def need(self, row: dict[str, float]) -> Need:
-        return Need(self.site.intake_mw(_demand(row)) * self._per_mw, self.site.value_range[1] / self._scale)
+        return Need(self.site.intake_mw(_demand(row)) * self._per_mw, self.site.grid_price / self._scale)
 
     def bid(self, views: Sequence[View]) -> Iterator[Bid]:
         for _, of_day in groupby((view.period for view in views), key=self.context.rules.day):
@@ -72,10 +76,14 @@ class Aggregator(Strategy):
             steps = day.steps()
             for period in periods:
                 purchase, step = day.purchases[period], steps[period]
-                purchase.wanted_mw = purchase.won_mw + step.buy_mw
-                if step.buy_mw and (price := self.price(period, purchase, step)) is not None:
-                    price = min(price, marginal_value(self.site, step), self.site.grid_price)
-                    yield Bid(period, price / self._scale, step.buy_mw * self._per_mw)
+                purchase.bids, total_mw = [], purchase.won_mw
+                for value, mw in demand_curve(self.site, step):
+                    # Any later auction may be the last, and shading a bid again would risk the grid's price.
+                    price = value if purchase.auctioned else self.price(period, purchase, step, value)
+                    if price is not None:
+                        price, total_mw = min(price, value), total_mw + mw
+                        purchase.bids.append((price, total_mw))
+                        yield Bid(period, price / self._scale, mw * self._per_mw)
 
     def on_fill(self, fill: Fill) -> None:
         if purchase := self._day(fill.period).purchases.get(fill.period):
@@ -86,16 +94,23 @@ class Aggregator(Strategy):
         for row in report.prices:  # the reference bus comes first
             if row.period not in prices or row.bus == self.context.bus:
                 prices[str(row.period)] = row.price
+        volumes = {str(row.period): row.quantity for row in report.volumes}
+        rules = self.context.rules
         for period, price in prices.items():
             purchase = self._day(period).purchases.get(period)
             if purchase is None or purchase.closed:
                 continue
-            purchase.tried_mw = purchase.wanted_mw
-            if price is not None:
-                purchase.price = price * self._scale
-                if not purchase.priced:
-                    purchase.priced = True
-                    self.learn(self.context.rules.slot(period), purchase.price)
+            per_mwh = None if price is None else price * self._scale
+            purchase.hear(
+                per_mwh, rules.lot / self._per_mw, rules.tick * self._scale, self.site.battery_value
+            )
+            if per_mwh is not None and not purchase.priced:
+                purchase.priced = True
+                self.learn(rules.slot(period), per_mwh)
+                if purchase.bids and volumes.get(period):
+                    self.learn_volume(
+                        rules.slot(period), purchase.bids[-1][1], volumes[period] / self._per_mw
+                    )
 
     def on_close(self, view: View) -> None:
         day = self._day(view.period)

@@ -3,12 +3,17 @@
 from dataclasses import dataclass
 from math import sqrt
 
+FIRST_ZETA = 0.2
+"""Until a volume has been published."""
+MAX_ZETA = 0.5
+"""A bid at the margin is filled by half on average, and one below it not at all."""
+
 
 def bayesian_bid(value: float, low: float, high: float, zeta: float) -> float:
     """The equilibrium bid for a marginal `value`, against rivals whose own lie evenly in `low` to `high`.
 
     `zeta` is the share of its demand that an outbid aggregator still gets. This is the stationary point of
-    equation 27, which the paper's equations 28, 30 and 31 misprint.
+    equation 27, and it is equation 31 if the M in that one's second term is the minimum, M_l.
     """
     return min(value / 2 + (low - zeta * high) / (2 * (1 - zeta)), value)
 
@@ -46,3 +51,22 @@ class Belief:
         width = 2 * sqrt(12 * max(self.variance, 0.0))
         low = self.mean - width / 4 + zeta * width / (2 * (1 - zeta))
         return low, low + width
+
+
+@dataclass
+class Share:
+    """Estimates zeta as its own demand over the traded volume, which the paper names but does not spell out.
+
+    An outbid buyer gets something only if its bid is the marginal one, which is likelier the larger it is.
+    """
+
+    demand: float = 0.0
+    traded: float = 0.0
+
+    def observe(self, demand: float, traded: float, memory: float) -> None:
+        kept = memory / (memory + 1)
+        self.demand, self.traded = kept * self.demand + demand, kept * self.traded + traded
+
+    @property
+    def zeta(self) -> float:
+        return min(self.demand / self.traded, MAX_ZETA) if self.traded else FIRST_ZETA

@@ -9,9 +9,9 @@ from msgspec.structs import replace
 
 from wattbook.protocol.public import AuctionReport
 from wattbook_clients.strategies.aggregator.base import Aggregator
-from wattbook_clients.strategies.aggregator.bayes import Belief, bayesian_bid
+from wattbook_clients.strategies.aggregator.bayes import FIRST_ZETA, Belief, Share, bayesian_bid
 from wattbook_clients.strategies.aggregator.day import Purchase
-from wattbook_clients.strategies.aggregator.schedule import Step, marginal_value
+from wattbook_clients.strategies.aggregator.schedule import Step
 from wattbook_clients.strategies.parameters import check_order, check_range
 
 _RESPONSE_TIERS = ((0.9, 1.0), (0.8, 0.8), (0.6, 0.6), (0.5, 0.2))
@@ -19,7 +19,8 @@ _RESPONSE_TIERS = ((0.9, 1.0), (0.8, 0.8), (0.6, 0.6), (0.5, 0.2))
 
 @dataclass(kw_only=True)
 class BayesianAggregator(Aggregator):
-    zeta: float = 0.2
+    zeta: float | None = None
+    """The share of its demand that it gets when outbid. By default it is estimated from the volumes."""
     m_low: float | None = None
     m_high: float | None = None
     """The first belief about rivals' marginal values. By default they span the site's own."""
@@ -37,15 +38,24 @@ class BayesianAggregator(Aggregator):
         high = self.m_high = own_high if self.m_high is None else self.m_high
         check_order(self, "m_low", "m_high")
         self.beliefs: dict[int, Belief] = defaultdict(
-            lambda: Belief.of_values(low, high, self.zeta, self.prior_weight)
+            lambda: Belief.of_values(low, high, self.zeta or FIRST_ZETA, self.prior_weight)
         )
+        self.shares: dict[int, Share] = defaultdict(Share)
 
-    def price(self, period: str, purchase: Purchase, step: Step) -> float:
-        low, high = self.beliefs[self.context.rules.slot(period)].values(self.zeta)
-        return bayesian_bid(marginal_value(self.site, step), low, high, self.zeta)
+    def price(self, period: str, purchase: Purchase, step: Step, value: float) -> float:
+        return self.bid_for(self.context.rules.slot(period), value)
+
+    def bid_for(self, slot: int, value: float) -> float:
+        """Equation 31, with what it has learnt of this time of day."""
+        zeta = self.zeta or self.shares[slot].zeta
+        low, high = self.beliefs[slot].values(zeta)
+        return bayesian_bid(value, low, high, zeta)
 
     def learn(self, slot: int, price: float) -> None:
         self.beliefs[slot].observe(price, self.memory)
+
+    def learn_volume(self, slot: int, demand_mw: float, traded_mw: float) -> None:
+        self.shares[slot].observe(demand_mw, traded_mw, self.memory)
 
 
 @dataclass(kw_only=True)
@@ -58,7 +68,7 @@ class HistoricalAggregator(Aggregator):
         check_range(self, "days", low=1, high=3660)
         self._prices: dict[int, deque[float]] = defaultdict(lambda: deque(maxlen=self.days))
 
-    def price(self, period: str, purchase: Purchase, step: Step) -> float:
+    def price(self, period: str, purchase: Purchase, step: Step, value: float) -> float:
         return self._average(period)
 
     def learn(self, slot: int, price: float) -> None:
@@ -82,7 +92,7 @@ class DemandResponseAggregator(HistoricalAggregator):
         check_range(self, "degree", low=0, high=6)
         check_range(self, "valley_subsidy", "peak_subsidy", low=0)
 
-    def price(self, period: str, purchase: Purchase, step: Step) -> float:
+    def price(self, period: str, purchase: Purchase, step: Step, value: float) -> float:
         demand = purchase.demand
         moved = step.cut_out_mw or step.cut_in_mw
         rate = self.peak_subsidy if step.cut_out_mw else self.valley_subsidy
@@ -112,7 +122,7 @@ class ContractAggregator(Aggregator):
         check_range(self, "contract_price", low=0, high=1e6)
         self.site = replace(self.site, grid_price=self.contract_price)
 
-    def price(self, period: str, purchase: Purchase, step: Step) -> None:
+    def price(self, period: str, purchase: Purchase, step: Step, value: float) -> None:
         return None
 
     def forecast(self, row: dict[str, float]) -> float:

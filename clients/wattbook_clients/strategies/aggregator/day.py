@@ -5,6 +5,9 @@ from dataclasses import dataclass
 from wattbook_clients.strategies.aggregator.schedule import Hour, Step, plan
 from wattbook_clients.strategies.aggregator.site import Demand, Site
 
+_TIE_BREAK = 0.5
+"""Per MWh. Among plans that cost the same, it turns to the grid where the market had nothing for it."""
+
 
 @dataclass
 class Purchase:
@@ -12,14 +15,26 @@ class Purchase:
 
     demand: Demand
     price: float
-    """The forecast, until an auction publishes a price."""
+    """What more energy is expected to cost: the forecast, until an auction has shown better."""
     won_mw: float = 0.0
-    wanted_mw: float = 0.0
-    """What it will have won if its standing bid is filled."""
-    tried_mw: float = 0.0
-    """`wanted_mw` at the last auction."""
+    bids: list[tuple[float, float]] | None = None
+    """The standing bids, dearest first: each one's price, and what it will have won once that is filled."""
+    auctioned: bool = False
+    """Whether an auction has been held since it first planned the period."""
+    outbid: bool = False
     priced: bool = False
     closed: bool = False
+
+    def hear(self, price: float | None, lot_mw: float, tick: float, optional_value: float) -> None:
+        """Learn from an auction. Where nothing traded there is no price, but a lost bid still bounds it."""
+        self.auctioned = self.bids is not None
+        lost = next((bid for bid, total_mw in self.bids or () if self.won_mw < total_mw - lot_mw), None)
+        if price is not None:
+            self.price, self.outbid = price, False
+        if lost is not None:
+            # Without a price it does not count on charging here, or a lost bid would leave a later load bare.
+            least = lost if price is not None else max(lost, optional_value)
+            self.price, self.outbid = max(self.price, least + tick), True
 
 
 class Day:
@@ -34,9 +49,12 @@ class Day:
         self._ahead: list[Step] = []
         self._planned_for: list[Hour] = []
 
-    def steps(self) -> dict[str, Step]:
-        """The step of every period. What is still to come is planned again if anything has changed."""
-        ahead = [self._hour(purchase) for purchase in list(self.purchases.values())[len(self._past) :]]
+    def steps(self, *, final: bool = False) -> dict[str, Step]:
+        """The step of every period. What is still to come is planned again if anything has changed.
+
+        A `final` plan is carried out, so it does not count on winning more where auctions have been held.
+        """
+        ahead = [self._hour(one, final) for one in list(self.purchases.values())[len(self._past) :]]
         if not self._still_best(ahead):
             self._ahead, self._planned_for = plan(self._site, self._hours, ahead, self._past), ahead
         steps = [
@@ -56,14 +74,18 @@ class Day:
         """Carry out a period: from now on only the grid can supply it."""
         self.settle_before(period)
         self.purchases[period].closed = True
-        step = self.steps()[period]
+        step = self.steps(final=True)[period]
         self._past.append(step)
         del self._ahead[0], self._planned_for[0]
         return step
 
-    def _hour(self, purchase: Purchase) -> Hour:
-        outbid = purchase.won_mw < purchase.tried_mw - self._lot_mw
-        price = self._site.grid_price if outbid or purchase.closed else purchase.price
+    def _hour(self, purchase: Purchase, final: bool) -> Hour:
+        grid = self._site.grid_price
+        price = min(purchase.price, grid)
+        if final and purchase.auctioned:
+            price = grid if purchase.outbid and price == grid else grid + _TIE_BREAK
+        elif purchase.closed:
+            price = grid
         return Hour(purchase.demand, price, purchase.won_mw)
 
     def _still_best(self, ahead: list[Hour]) -> bool:

@@ -48,10 +48,14 @@ def plan(site: Site, hours: float, ahead: Sequence[Hour], past: Sequence[Step] =
     return steps
 
 
-def marginal_value(site: Site, step: Step) -> float:
-    """M: what the last MWh bought for this period earns, in the least rewarding use that it is put to."""
-    uses = ((site.heat_value, step.heater_mw), (site.battery_value, step.charge_mw))
-    return min([site.retail_price, *(value for value, mw in uses if mw > _NOISE)])
+def demand_curve(site: Site, step: Step) -> list[tuple[float, float]]:
+    """What a period still has to buy, as (M, MW), dearest first.
+
+    Load and heat must be supplied whatever they earn, so their M is what the grid would ask for them.
+    """
+    optional = min(step.charge_mw, step.buy_mw)
+    steps = ((site.grid_price, step.buy_mw - optional), (site.battery_value, optional))
+    return [(value, mw) for value, mw in steps if mw > _NOISE]
 
 
 def _solve(

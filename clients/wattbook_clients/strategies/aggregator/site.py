@@ -67,13 +67,13 @@ class Site(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 
     @property
     def battery_value(self) -> float:
-        """What a MWh put into the battery earns."""
-        return self.retail_price * self.charge_efficiency * self.discharge_efficiency
+        """What a MWh put into the battery saves at most: what is left of it need not come from the grid."""
+        return self.grid_price * self.charge_efficiency * self.discharge_efficiency
 
     @property
     def value_range(self) -> tuple[float, float]:
-        values = (self.retail_price, self.heat_value, self.battery_value)
-        return min(values), max(values)
+        """M for optional charging, and for the energy that its customers must have."""
+        return self.battery_value, self.grid_price
 
     def intake_mw(self, demand: Demand) -> float:
         """The most that it can draw."""
