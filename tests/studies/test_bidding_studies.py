@@ -32,18 +32,25 @@ def test_one_seed_prints_the_same_json_in_any_process(tmp_path):
 
 
 def test_three_stage(study):
-    data = study("three-stage")
+    data = study("three-stage", runs=2)
     assert [(row["time"], row["sellers"]) for row in data["summary"]] == [("10:00", 6), ("15:00", 4)]
     assert len(data["rounds"]) == 30
     assert {row["bot"] for row in data["quotes"] if row["time"] == "15:00"}.isdisjoint({"pumped1", "pumped2"})
     assert all(0.14 <= row["price"] <= 0.46 for row in data["trades"])
-    assert data["trades"] != study("three-stage", seed=1)["trades"]
+    other = study("three-stage", seed=1, runs=1)
+    assert data["trades"] != other["trades"]
+    means = {(row["time"], row["figure"]): row["mean"] for row in data["means"]}
+    both = data["summary"][0]["mean_price"] + other["summary"][0]["mean_price"]
+    assert means["10:00", "mean_price"] == approx(both / 2)
+    sold_out = [row["runs"] for row in data["counts"] if "sold out" in row["event"]]
+    assert sold_out[0] == 1  # at 10:00 in the first run, and not in the second
 
 
 def test_the_manual_gives_todays_figures(study):
     page = (ROOT / "docs/studies.md").read_text("utf-8")
-    for row in study("three-stage")["summary"]:
-        assert "| {volume_kwh:,.0f} | {mean_price:.3f} | {efficiency_percent:.1f}% |".format(**row) in page
+    for row in study("three-stage")["means"]:
+        if row["figure"] in ("rounds_with_trades", "efficiency_percent"):
+            assert "| {mean:.1f} ({low:.1f} to {high:.1f}) |".format(**row) in page
 
 
 def test_truthful_sealed_bids_are_the_welfare_ceiling_in_every_trial(study):

@@ -1,6 +1,8 @@
 import pytest
+from msgspec.structs import replace
 
-from wattbook.protocol.resources import Renewable
+from wattbook.formats.cases import read_case
+from wattbook.protocol.resources import Renewable, Storage
 from wattbook_clients.tools.reports import write_report
 from wattbook_clients.tools.studies import StudyOptions, run_study
 from wattbook_clients.tools.studies.dlmp import feeder, paper, uncertainty
@@ -19,15 +21,38 @@ def rows(study, table, **where):
     return [row for row in study.data[table] if where.items() <= row.items()]
 
 
-def test_the_normal_case_costs_what_other_solvers_found(study):
-    assert rows(study, "prices", case=4)[0]["system_cost"] == 3827.39
+def test_the_bundled_feeder_costs_what_other_solvers_found():
+    assert -feeder.solve(read_case("feeder42")).outcome.welfare == pytest.approx(3827.39, abs=0.005)
+
+
+def test_the_stores_have_the_papers_offers_and_charges():
+    stores = [each for each in feeder.normal().book.resources if isinstance(each, Storage)]
+    assert [each.costs for each in stores] == [(0, 40), (0, 42.5), (0, 45)]
+    assert {(each.initial_mwh, each.final_mwh) for each in stores} == {(0.3, 0.5)}
+
+
+def test_a_penalty_that_does_not_change_the_dispatch_does_not_change_the_revenue(study):
+    """Alone, vpp1 curtails what it cannot use, penalty or not."""
+    first, second = (
+        rows(study, table, case=1, plant="vpp1")[0] for table in ("revenues", "revenues_without_penalty")
+    )
+    assert first["curtailed_mwh"] > 10
+    assert first["revenue"] == pytest.approx(second["revenue"], abs=0.5)
+
+
+def test_the_feeder_can_carry_the_intermediarys_schedule_but_not_one_that_ignores_it(study):
+    assert {row["overload_mw"] for row in study.data["intermediary"]} == {0}
+    careless = replace(feeder.pooled(feeder.normal(), feeder.COMMISSION), network=None)
+    assert feeder.overload_mw(feeder.normal(), feeder.solve(careless)) > 0.5
 
 
 def test_the_cases_differ_as_their_names_say(study):
     cost = {row["case"]: row["system_cost"] for row in study.data["prices"]}
     assert cost[2] > cost[4] > cost[3]
     assert [row["plant"] for row in rows(study, "revenues", case=2)] == ["vpp1", "vpp2"]
-    assert {(row["market"], row["make_whole"]) for row in rows(study, "revenues", case=1)} == {(0, 0)}
+    assert all(row["market"] <= 0 for row in rows(study, "revenues", case=1))
+    for row in study.data["revenues"]:
+        assert row["revenue"] == pytest.approx(row["retail"] + row["market"] - row["costs"], abs=0.02)
     for plant in feeder.PLANTS:
         assert len({row["retail"] for row in rows(study, "revenues", plant=plant)}) == 1
     pooled = [row["revenue"] for row in study.data["intermediary"]]
@@ -37,7 +62,7 @@ def test_the_cases_differ_as_their_names_say(study):
 def test_a_worker_finds_what_this_process_finds_for_the_same_seed(study):
     here = uncertainty.revenues(Draw(20, 5, seed=7, run=0))[0]
     usual = rows(study, "revenues", case=4, plant="vpp1")[0]
-    income = usual["retail"] + usual["market"] + usual["make_whole"]
+    income = usual["retail"] + usual["market"]
     found = rows(study, "uncertainty", wind_percent=20, pv_percent=5, plant="vpp1")[0]
     assert (
         found["lowest"]

@@ -30,6 +30,20 @@ def test_a_share_raises_a_sellers_price_and_lowers_a_buyers(study):
     assert (refused["scenario_2"], refused["with_share"]) == (None, None)
 
 
+def test_the_traditional_method_pays_only_the_plant_that_left_its_first_choice(study):
+    kept, moved, _ = study.data["per_kwh"][:3]
+    assert [row["scenario_1"] == row["scenario_2"] for row in study.data["options"][8:10]] == [True, False]
+    assert kept["traditional"] == kept["scenario_2"]
+    assert moved["traditional"] - moved["scenario_2"] == pytest.approx(2.1897 / 220, abs=2e-6)
+
+
+def test_the_odd_bid_moves_the_welfare_and_not_the_premium(study):
+    printed, mended = study.data["odd_bid"][:2]
+    assert (printed["bid"], printed["scenario_1"]) == (0.38, study.data["welfare"][0]["scenario_1"])
+    assert (mended["scenario_1"], mended["scenario_2"]) == pytest.approx((25.76, 27.41), abs=0.005)
+    assert mended["premium"] == printed["premium"]
+
+
 def test_the_report_sets_our_figures_beside_the_printed_ones(study, tmp_path):
     write_report(study.report, tmp_path)
     assert "vpp-buys,average,48.5038,29.4,50.1558,37.6,1.652,8.2" in (tmp_path / "welfare.csv").read_text()

@@ -35,6 +35,7 @@ from wattbook_clients.tools.studies.registry import StudyOptions, StudyResult
 from wattbook_clients.tools.summaries.simulation import tidy
 
 EARLIER_DAYS = 3
+REPEATED_AUCTIONS = 3
 _DAY_SPREAD, _HOUR_SPREAD = 0.05, 0.1
 
 
@@ -52,6 +53,7 @@ _CASES = {
     "contract": _Case(ContractAggregator, 130.23, None),
 }
 _REVENUE = ("strategy", "hours_won", "paper_hours_won", "revenue", "low", "high", "paper_revenue")
+_REPEATED = ("strategy", "hours_won", "revenue", "low", "high")
 _SOURCES = ("electricity_sales", "heat_sales", "subsidies", "market_purchases", "grid_purchases")
 _HOURS = ("strategy", "hour", "spot_price", "bid", "market_kwh", "grid_kwh", "heat_store_kwh", "battery_kwh")
 _NOTES = (
@@ -60,6 +62,8 @@ _NOTES = (
     "paper's, so compare the order of the strategies, not the amounts.",
     "What an auction does not deliver is bought from the grid at 0.091 per kWh. The contract, at 0.066, "
     "shows under grid purchases. Hourly tables and charts show the first run.",
+    "As in the paper, a day has one auction, except in the table that says otherwise. One buyer meets ample "
+    "supply, so any bid above the price earns the same. The bidding-game study has rivals and scarcity.",
 )
 
 
@@ -69,16 +73,22 @@ def run(options: StudyOptions) -> StudyResult:
     spot = scenario.bots[1].profile.values["limit"]
     assert isinstance(spot, Sequence)
     days: dict[str, list[list[Delivery]]] = {name: [] for name in _CASES}
+    retried: dict[str, list[list[Delivery]]] = {name: [] for name in _CASES if _CASES[name].paper_hours}
     for number in range(count):
         prices = [price for _ in range(EARLIER_DAYS) for price in _earlier_day(spot, random)] + list(spot)
         for name, case in _CASES.items():
-            days[name].append(_last_day(scenario, case.make(), prices, options.seed))
+            days[name].append(_last_day(scenario, case.make(), prices, 1))
+            if name in retried:
+                retried[name].append(_last_day(scenario, case.make(), prices, REPEATED_AUCTIONS))
         options.progress(number + 1, count)
     revenue = tidy([_revenue(name, runs) for name, runs in days.items()])
+    rows = (_revenue(name, runs) for name, runs in retried.items())
+    repeated = tidy([(*row[:2], *row[3:6]) for row in rows])
     sources = tidy([(name, *(_mean(runs, source) for source in _SOURCES)) for name, runs in days.items()])
     hours = tidy([row for name, runs in days.items() for row in _hours(name, runs[0], spot)])
     sections: list[Section] = [
         Table("revenue", _REVENUE, revenue),
+        Table("repeated", _REPEATED, repeated, title=f"Revenue with {REPEATED_AUCTIONS} auctions a day"),
         Table("revenue_by_source", ("strategy", *_SOURCES), sources),
         *_revenue_charts(revenue, sources),
         *_hourly_charts(hours),
@@ -87,6 +97,7 @@ def run(options: StudyOptions) -> StudyResult:
     data = {
         "runs": count,
         "revenue": records(_REVENUE, revenue),
+        "repeated": records(_REPEATED, repeated),
         "revenue_by_source": records(("strategy", *_SOURCES), sources),
         "hours": records(_HOURS, hours),
     }
@@ -100,16 +111,16 @@ def _earlier_day(spot: Sequence[float], random: Random) -> list[float]:
     return [round(price * level * random.gauss(1, _HOUR_SPREAD), 5) for price in spot]
 
 
-def _last_day(scenario: Scenario, strategy: Aggregator, prices: list[float], seed: int) -> list[Delivery]:
+def _last_day(scenario: Scenario, strategy: Aggregator, prices: list[float], auctions: int) -> list[Delivery]:
     """Trade the earlier days, from which the strategy learns, and then the paper's."""
     buyer, seller = scenario.bots
-    timetable = msgspec.structs.replace(scenario.timetable, days=EARLIER_DAYS + 1)
+    timetable = msgspec.structs.replace(scenario.timetable, days=EARLIER_DAYS + 1, auctions=auctions)
     periods = [period for day in timetable.periods_by_day(Rules.of(scenario.settings)) for period in day]
     asks = Profile({**seller.profile.values, "limit": prices}, periods=periods)
     # The forecast is the first day's prices, so that no strategy is told the prices of the day that counts.
     customers = Profile({**buyer.profile.values, "price": [1000 * price for price in prices[:24]]})
     bots = [replace(buyer, strategy=strategy, profile=customers), replace(seller, profile=asks)]
-    result = simulate(bots, scenario.settings, timetable, seed=seed)
+    result = simulate(bots, scenario.settings, timetable)
     if error := result.bots[buyer.name].error:
         raise RuntimeError(error)
     return list(strategy.deliveries)[-24:]

@@ -41,8 +41,12 @@ PAPER = {
         {"vpp1-block": "from6", "vpp2-block": "from17", "vpp3-block": "from17"},
     ),
 }
-# Scenario 1, scenario 2, and scenario 2 with the premium. The last for vpp1 is the rise that the text states.
+# Table 10: scenario 1, then scenario 2 under each allocation. Our copy lacks vpp1's last cell, which is
+# taken from the rise that the text states.
 PAPER_PER_KWH = {"vpp1": (0.040, 0.051, 0.056), "vpp2": (0.015, 0.060, 0.054), "vpp3": (0.019, 0.065, 0.060)}
+
+ODD_BOOK, ODD_BID, LIKELY_PRICE = "vpp-buys", "vpp-23", 0.038
+"""The bid is printed as 0.38, about ten times its neighbours."""
 
 
 @dataclass(frozen=True)
@@ -72,6 +76,7 @@ def run(options: StudyOptions) -> StudyResult:
         "plant_energy": [_plant_energy(trial) for trial in trials],
         "options": [row for trial in trials for row in _options(trial)],
         "per_kwh": [row for trial in trials if trial.book == "three-vpps" for row in _per_kwh(trial)],
+        "odd_bid": [row for trial in trials if trial.book == ODD_BOOK for row in _odd_bid(trial)],
     }
     data = {name: [_tidy(row) for row in rows] for name, rows in data.items()}
     notes = _notes(data)
@@ -102,6 +107,18 @@ def _welfare(trial: Trial) -> Row:
     }
 
 
+def _odd_bid(trial: Trial) -> list[Row]:
+    """The welfare with the bid as printed, and with a zero put back."""
+    book = trial.case.book
+    printed = next(order.price for order in book.orders if order.id == ODD_BID)
+    orders = tuple(replace(one, price=LIKELY_PRICE) if one.id == ODD_BID else one for one in book.orders)
+    case = replace(trial.case, book=replace(book, orders=orders))
+    mended = Trial(trial.book, case, clear(_top_options_only(case)), clear(case))
+    return [
+        trial.label | {"bid": bid} | _welfare(one) for bid, one in ((printed, trial), (LIKELY_PRICE, mended))
+    ]
+
+
 def _plant_awards(case: Case, result: Result) -> list[Award]:
     plants = {order.participant for order in case.book.flexible}
     return [award for award in result.outcome.awards if award.participant in plants]
@@ -129,10 +146,17 @@ def _options(trial: Trial) -> list[Row]:
 
 def _per_kwh(trial: Trial) -> list[Row]:
     """Equations 10 and 11 for each plant's block. A share lowers what a buyer pays."""
+    settings = trial.case.settings
+    settings = replace(settings, auction=replace(settings.auction, premium_allocation="traditional"))
+    traditional = clear(replace(trial.case, settings=settings))
     rows = []
     for order in trial.case.book.flexible:
         paper = PAPER_PER_KWH[order.participant]
-        share = trial.flexible.outcome.premium.shares.get(order.participant, 0.0)
+        sign = 1 if order.side == "sell" else -1
+        old_share, share = (
+            sign * result.outcome.premium.shares.get(order.participant, 0.0)
+            for result in (traditional, trial.flexible)
+        )
         rigid, flexible = (
             [award for award in result.outcome.awards if award.id == order.id]
             for result in (trial.rigid, trial.flexible)
@@ -145,8 +169,9 @@ def _per_kwh(trial: Trial) -> list[Row]:
                 "scenario_1": _mean_price(rigid),
                 "paper_1": paper[0],
                 "scenario_2": _mean_price(flexible),
-                "paper_2": paper[1],
-                "with_share": _mean_price(flexible, share if order.side == "sell" else -share),
+                "traditional": _mean_price(flexible, old_share),
+                "paper_traditional": paper[1],
+                "with_share": _mean_price(flexible, share),
                 "paper_with_share": paper[2],
             }
         )
@@ -180,6 +205,15 @@ def _notes(data: dict[str, list[Row]]) -> list[str]:
             f"{sum(row['scenario_2'] == row['paper_2'] for row in options)} of {len(options)} orders get the "
             "paper's option."
         )
+    printed, mended = data["odd_bid"][:2]
+    notes += [
+        f"One bid in {ODD_BOOK} is printed as {printed['bid']}, about ten times its neighbours. With "
+        f"{mended['bid']}, welfare is {mended['scenario_1']:.2f} and {mended['scenario_2']:.2f} in place of "
+        f"{printed['scenario_1']:.2f} and {printed['scenario_2']:.2f}. The paper has "
+        f"{printed['paper_1']} and {printed['paper_2']}.",
+        "The traditional method gives the premium to the orders that created it, by leaving their first "
+        "choice. The paper's own (with share) divides it among all awarded flexible orders.",
+    ]
     notes.append(
         "The paper's amounts do not follow from its own bids, so they are shown for comparison only. It "
         "also fills options in part in scenario 1, and may refuse orders that are in the money. Wattbook "
@@ -193,6 +227,7 @@ _TITLES = {
     "plant_energy": "Energy traded by the virtual power plants (kWh)",
     "options": "Awarded options",
     "per_kwh": "Price of each plant's block in the three-vpps book (USD per kWh)",
+    "odd_bid": "Welfare of the vpp-buys book, by how its bid in hour 23 is read (USD)",
 }
 
 

@@ -19,6 +19,7 @@ STUDIES = {
     "sealed-bid": "Renewable uptake and welfare of three-stage bidding against sealed bids",
     "forecast-error": "What a wrong forecast costs a buyer and a seller",
     "aggregator": "A thermal storage aggregator's revenue under four ways of buying",
+    "bidding-game": "The Bayesian bid among 2 to 20 aggregators, from tight to ample supply",
     "tournament": "The continuous strategies against each other",
     "flex-premium": "Welfare and premium from flexible hours and blocks",
     "dlmp": "Prices by bus for three virtual power plants on a feeder",

@@ -13,9 +13,9 @@ def run(options: StudyOptions) -> StudyResult:
     options.progress(0, len(draws))
     outcomes = {}
     with on_all_cores(uncertainty.revenues, draws) as results:
-        cases = clear_cases()  # while the workers start
+        cases, unpenalised = clear_cases(penalty=True), clear_cases(penalty=False)  # while the workers start
         for draw, revenues in zip(draws, results, strict=True):
             outcomes[draw] = revenues
             options.progress(len(outcomes), len(draws))
     spreads = uncertainty.spreads(outcomes, list(cases.earnings[4].values()))
-    return present(cases, spreads, runs)
+    return present(cases, unpenalised, spreads, runs)

@@ -33,13 +33,22 @@ class Cases:
     def revenue(self, number: int, plant: str) -> float:
         return self.earnings[number][plant].revenue
 
+    def revenues(self) -> dict[int, dict[str, float]]:
+        return {
+            number: {plant: each.revenue for plant, each in plants.items()}
+            for number, plants in self.earnings.items()
+        }
+
     def total(self, number: int) -> float:
         return fsum(each.revenue for each in self.earnings[number].values())
 
-    def without_make_whole(self) -> Self:
-        """As the paper settles: it has no such payments."""
+    def with_make_whole(self) -> Self:
+        """As our market settles, which cases 1 and 5 cannot match."""
         earnings = {
-            number: {plant: structs.replace(each, make_whole=0.0) for plant, each in plants.items()}
+            number: {
+                plant: structs.replace(each, market=each.market + each.make_whole)
+                for plant, each in plants.items()
+            }
             for number, plants in self.earnings.items()
         }
         return replace(self, earnings=earnings)
@@ -51,24 +60,29 @@ class Cases:
         ]
 
 
-def clear_cases() -> Cases:
+def clear_cases(*, penalty: bool) -> Cases:
+    """`penalty` says whether the dispatch counts the curtailment penalty, as the paper's does."""
+    normal = feeder.normal(penalty=penalty)
     earnings: dict[int, dict[str, Earnings]] = {1: {}}
     for plant in PLANTS:
-        case = feeder.alone(plant)
-        earnings[1][plant] = feeder.earnings(plant, case, feeder.solve(case), in_market=False)
+        case = feeder.alone(normal, plant)
+        earnings[1][plant] = feeder.earnings(plant, case, feeder.solve(case), feeder.wholesale_prices())
     markets = {}
-    for number, case in {2: feeder.one_plant_out(), 3: feeder.light_load(), 4: feeder.normal()}.items():
+    for number, case in {2: feeder.one_plant_out(normal), 3: feeder.light_load(normal), 4: normal}.items():
         result = feeder.solve(case)
         markets[number] = case, result
         running = [plant for plant in PLANTS if any(each.owner == plant for each in case.book.resources)]
         earnings[number] = {plant: feeder.earnings(plant, case, result) for plant in running}
     cases = Cases(earnings, markets, [])
     for commission in COMMISSIONS:
-        case = feeder.pooled(commission)
+        case = feeder.pooled(normal, commission)
         result = feeder.solve(case)
-        found = {plant: feeder.earnings(plant, case, result) for plant in PLANTS}
+        prices = feeder.pool_prices(case, result)
+        found = {plant: feeder.earnings(plant, case, result, prices) for plant in PLANTS}
         if commission == feeder.COMMISSION:
             earnings[5] = found
         revenue = fsum(each.revenue for each in found.values())
-        cases.pools.append(Pool(100 * commission, revenue, cases.total(4), feeder.overload_mw(case, result)))
+        cases.pools.append(
+            Pool(100 * commission, revenue, cases.total(4), feeder.overload_mw(normal, result))
+        )
     return cases

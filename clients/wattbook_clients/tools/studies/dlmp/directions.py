@@ -25,7 +25,8 @@ class Direction(NamedTuple):
 
 
 def directions(cases: Cases, spreads: list[Spread]) -> list[Direction]:
-    found = (*_revenues(cases), *_prices(cases), *_uncertainty(spreads))
+    """Without `spreads`, those about forecast errors are left out."""
+    found = (*_revenues(cases), *_prices(cases), *(_uncertainty(spreads) if spreads else ()))
     return [Direction(finding, first, second, first > second + NOISE) for finding, first, second in found]
 
 

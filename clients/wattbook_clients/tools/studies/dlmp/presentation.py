@@ -31,16 +31,26 @@ from wattbook_clients.tools.summaries import auction_charts
 _CASES = {number: f"{number}: {name}" for number, name in NAMES.items()}
 
 
-def present(cases: Cases, spreads: list[Spread], runs: int) -> StudyResult:
+def present(cases: Cases, unpenalised: Cases, spreads: list[Spread], runs: int) -> StudyResult:
     findings = directions(cases, spreads)
     tables = [
-        _revenues(cases),
+        _totals(cases, unpenalised),
+        _revenues("revenues", "Revenue of each plant ($ a day)", cases),
+        _revenues(
+            "revenues_without_penalty", "The same, with no curtailment penalty in the dispatch", unpenalised
+        ),
         _prices(cases),
         _table("intermediary", "Case 5 at other commissions", Pool._fields, cases.pools),
         _table("uncertainty", "Change in revenue (%) by forecast error", Spread._fields, spreads),
         _table("directions", "The paper's findings: is the first greater?", Direction._fields, findings),
+        _table(
+            "directions_without_penalty",
+            "The same, with no curtailment penalty in the dispatch",
+            Direction._fields,
+            directions(unpenalised, []),
+        ),
     ]
-    notes = [*_stand_ins(runs), *_verdicts(cases, spreads)]
+    notes = [*_stand_ins(runs), *_verdicts(cases, unpenalised, spreads)]
     data = {table.name: records(table.header, list(table.rows)) for table in tables}
     headlines = [
         Headline("Findings borne out", _score(findings)),
@@ -48,7 +58,7 @@ def present(cases: Cases, spreads: list[Spread], runs: int) -> StudyResult:
         Headline("Independently", round(cases.total(1), 2), "$"),
         Headline("With an intermediary", round(cases.total(5), 2), "$"),
     ]
-    sections = [*_charts(cases, spreads), Heading("Our figures beside the paper's"), *tables]
+    sections = [*_charts(cases, unpenalised, spreads), Heading("Our figures beside the paper's"), *tables]
     report = Report("Prices by bus for three virtual power plants", notes, sections, headlines)
     return StudyResult({"runs": runs, **data, "notes": notes}, report)
 
@@ -58,14 +68,31 @@ def _table(name: str, title: str, header: Sequence[str], rows: Iterable[Sequence
     return Table(name, header, tidy, title=title)
 
 
-def _revenues(cases: Cases) -> Table:
+def _totals(cases: Cases, unpenalised: Cases) -> Table:
+    header = ["case", "name", "with_penalty", "without_penalty", "paper_revenue"]
+    variants = (cases, unpenalised)
+    header += ["with_penalty_plus_make_whole", "without_penalty_plus_make_whole"]
+    rows = [
+        [
+            *(number, name, *(each.total(number) for each in variants)),
+            sum(filter(None, paper.REVENUES[number].values())),
+            *(each.with_make_whole().total(number) for each in variants),
+        ]
+        for number, name in NAMES.items()
+    ]
+    return _table(
+        "totals", "Revenue of all plants ($ a day), by the dispatch's curtailment penalty", header, rows
+    )
+
+
+def _revenues(name: str, title: str, cases: Cases) -> Table:
     header = ["case", "name", "plant", "revenue", "paper_revenue", *Earnings.__struct_fields__]
     rows = [
         [number, NAMES[number], plant, each.revenue, paper.REVENUES[number][plant], *astuple(each)]
         for number, plants in cases.earnings.items()
         for plant, each in plants.items()
     ]
-    return _table("revenues", "Revenue of each plant ($ a day)", header, rows)
+    return _table(name, title, header, rows)
 
 
 def _prices(cases: Cases) -> Table:
@@ -81,30 +108,35 @@ def _prices(cases: Cases) -> Table:
 
 def _stand_ins(runs: int) -> list[str]:
     return [
-        "The turbines and stores are the paper's. Its loads, wind, PV, wholesale prices and line limits "
-        "exist only as figures or not at all, so ours are stand-ins: compare directions, not amounts.",
+        "The turbines and stores are the paper's: a store asks 40 to 45 per MWh to discharge, and goes from "
+        "0.3 to 0.5 MWh. Its loads, wind, PV, curtailment penalties, wholesale prices and line limits exist "
+        "only as figures or not at all, so ours are stand-ins: compare directions, not amounts.",
         f"Also stand-ins: light load is {feeder.LIGHT_LOAD:.0%} of normal outside the plants, and the "
         f"intermediary keeps {feeder.COMMISSION:.0%} of what it sells. The paper does not define revenue. "
-        "Here it is income (a plant's own load at the wholesale price, its net sales and any make-whole "
-        "payment) less costs and curtailment penalties.",
+        "Here it is income (a plant's own load at the wholesale price, and its net sales) less the costs "
+        "that it declares. In no case does it count the curtailment penalty, which nobody pays, or a "
+        "make-whole payment, which the paper does not have.",
         f"Runs in each scenario: {runs}, with uniform errors for each unit and hour. The paper has 100 "
         "(--full), and ranges widen with the number of runs. Our changes are in % of income in case 4.",
     ]
 
 
-def _verdicts(cases: Cases, spreads: list[Spread]) -> list[str]:
+def _verdicts(cases: Cases, unpenalised: Cases, spreads: list[Spread]) -> list[str]:
     findings = directions(cases, spreads)
     verdicts = [
-        f"{_score(findings)} findings of the paper hold on these inputs. Without make-whole payments, which "
-        f"the paper does not have, {_score(directions(cases.without_make_whole(), spreads))} would."
+        f"{_score(findings)} findings of the paper hold on these inputs, and with make-whole payments "
+        f"{_score(directions(cases.with_make_whole(), spreads))}. Of those about the five cases alone, "
+        f"{_score(directions(cases, []))} hold, and {_score(directions(unpenalised, []))} with no "
+        "curtailment penalty in the dispatch."
     ]
     if missed := [each.finding for each in findings if not each.agrees]:
         verdicts.append(f"Not borne out: {'; '.join(missed)}.")
-    if overload := max(pool.overload_mw for pool in cases.pools):
-        verdicts.append(
-            f"The intermediary ignores the network, as in the paper. Its schedule would overload a plant's "
-            f"line to the feeder by up to {overload:.2f} MW, so that revenue could not be earned in full."
-        )
+    overload = max(pool.overload_mw for each in (cases, unpenalised) for pool in each.pools)
+    verdicts.append(
+        "The paper's intermediary ignores the network. Ours keeps to the plants' lines, and on the rest of "
+        f"the feeder its schedule leaves {overload:.2f} MW that cannot be carried. It pays all plants one "
+        "price, where the market pays less behind a full line and the operator keeps the difference."
+    )
     return verdicts
 
 
@@ -112,10 +144,10 @@ def _score(findings: list[Direction]) -> str:
     return f"{sum(each.agrees for each in findings)} of {len(findings)}"
 
 
-def _charts(cases: Cases, spreads: list[Spread]) -> list[Section]:
+def _charts(cases: Cases, unpenalised: Cases, spreads: list[Spread]) -> list[Section]:
     ours = {
-        number: {plant: each.revenue for plant, each in plants.items()}
-        for number, plants in cases.earnings.items()
+        label: _revenue_chart("Revenue on our inputs", variant.revenues())
+        for label, variant in (("Counted in the dispatch", cases), ("Left out", unpenalised))
     }
     markets = {_CASES[number]: market for number, market in cases.markets.items()}
     maps = {name: auction_charts.price_map(*market) for name, market in markets.items()}
@@ -123,7 +155,7 @@ def _charts(cases: Cases, spreads: list[Spread]) -> list[Section]:
     charge = {name: auction_charts.charge(*market) for name, market in markets.items()}
     ranges = {plant: _range_chart([row for row in spreads if row.plant == plant]) for plant in (ALL, *PLANTS)}
     return [
-        _revenue_chart("Revenue on our inputs", ours),
+        Choice("Revenue on our inputs", "Curtailment penalty", ours),
         _revenue_chart("Revenue in the paper", paper.REVENUES),
         Choice("Price by bus and hour", "Case", maps, selected=_CASES[4], wide=True),
         _price_chart(cases),
