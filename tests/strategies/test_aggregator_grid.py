@@ -30,6 +30,20 @@ def test_it_takes_ample_energy_at_80_rather_than_the_grids_at_91():
     assert figures["revenue"] >= 36.78  # what a bid just under the grid's price earns
 
 
+def test_at_twice_the_papers_prices_it_earns_what_a_plain_high_bid_does():
+    class High(HistoricalAggregator):
+        def price(self, period, purchase, step, value):
+            return value
+
+    spot = read_scenario(EXAMPLES / "aggregator/scenario.toml").bots[1].profile.values["limit"]
+    sellers, forecast = [(2000, [2 * price for price in spot])], [2000 * price for price in spot]
+    ours, plain = (
+        day(kind(), sellers, 3, forecast).bots["aggregator"].figures["revenue"]
+        for kind in (BayesianAggregator, High)
+    )
+    assert ours == approx(plain, abs=0.5) and ours > 200
+
+
 @pytest.mark.parametrize("kind", [BayesianAggregator, HistoricalAggregator])
 @pytest.mark.parametrize("seed", range(2))
 def test_with_ample_supply_a_second_auction_is_enough(kind, seed):

@@ -10,7 +10,7 @@ from wattbook.clearing import Case
 from wattbook.hosting.host import Host, rules_for
 from wattbook.matching.hosted import HostedMarket
 from wattbook.protocol.auction import Outcome
-from wattbook.protocol.commands import CancelAll
+from wattbook.protocol.commands import CancelAll, Command
 from wattbook.protocol.entries import Register
 from wattbook.protocol.errors import InputError, WattbookError
 from wattbook.protocol.events import (
@@ -81,7 +81,8 @@ class Exchange:
         """Call this while handling a strategy's exception: keep its traceback, and end all its offers."""
         self.errors[trader.bot.name] = traceback.format_exc()
         trader.retire()
-        for command in (CancelAll("failed"), *trader.declarations.withdrawals()):
+        farewell: list[Command] = [CancelAll("failed"), *trader.declarations.withdrawals()]
+        for command in farewell:
             events = self.market.apply(trader.bot.name, command)
             self.deliver(event for event in events if not isinstance(event, Rejected))
 

@@ -110,7 +110,7 @@ class OpenBlocks:
             sent = Flexible(self._outbox.new_id(), self._side, options, self._bus)
         else:
             total = min(bounds.lots(wish.total), bounds.largest)
-            legs = tuple(allowed for leg in wish.legs if (allowed := self._allowed_leg(leg, total)))
+            legs = tuple(cut for leg in wish.legs if (cut := self._allowed_leg(leg, total)))
             if not legs:
                 return
             order_id = self._outbox.new_id()

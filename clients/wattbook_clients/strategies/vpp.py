@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from msgspec import Struct
 from msgspec.structs import asdict
@@ -124,5 +125,5 @@ class VirtualPowerPlant(Strategy):
         if store := self.storage:
             initial = (store.min_mwh + store.max_mwh) / 2 if store.initial_mwh is None else store.initial_mwh
             final = initial if store.final_mwh is None else store.final_mwh
-            terms = asdict(store) | {"initial_mwh": initial, "final_mwh": final}
+            terms: dict[str, Any] = asdict(store) | {"initial_mwh": initial, "final_mwh": final}
             yield "storage", Storage(name=self._name("storage"), **terms)
