@@ -8,6 +8,7 @@ import pytest
 
 from wattbook import Cancel, Cancelled, Depth, Leg, OpenOrder, Option, Orders, Rejected, Trade
 from wattbook.protocol import AuctionEnded, AuctionReport, Flow, History, NetworkMap, Price, Status
+from wattbook.protocol.entries import REVISION
 from wattbook_clients.sdk.codec import Decoder, decode_events
 from wattbook_clients.sdk.public_data import MarketData
 from wattbook_clients.sdk.session import CHECK_SECONDS, Session
@@ -131,6 +132,15 @@ def test_a_new_event_hides_no_trade_and_the_orders_follow_it(arriving, caplog):
     asked = len(market.asked)
     market.settle()
     assert len(market.asked) == asked and not caplog.text
+
+
+@pytest.mark.parametrize(("known", "asked"), [(None, None), (REVISION, REVISION), (REVISION + 5, REVISION)])
+def test_a_revision_is_named_only_to_a_market_that_knows_it(known, asked):
+    market = NewerMarket(revision=known or 1)
+    market.history.append(plain(TRADE) | {"seq": 1})
+    market.settle()
+    queries = [query for query in market.asked if query["type"] == "history"]
+    assert [query.get("revision") for query in queries] == [asked, asked]
 
 
 def test_a_new_state_and_a_new_reason_still_get_a_command_its_answer():

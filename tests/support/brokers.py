@@ -8,7 +8,6 @@ import signal
 import socket
 import subprocess
 import time
-from contextlib import ExitStack
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,6 +16,7 @@ import pytest
 import trustme
 from typer.testing import CliRunner
 
+from tests.support.cli import free_port
 from tests.support.live import wait_for
 from wattbook_clients.tools.cli.main import app
 
@@ -35,19 +35,6 @@ def run_json(*arguments):
 def is_listening(port):
     with socket.socket() as probe:
         return probe.connect_ex(("127.0.0.1", port)) == 0
-
-
-def free_ports(count):
-    """The first of `count` consecutive free ports, below the range that outgoing connections use."""
-    while True:
-        first = 20_000 + secrets.randbelow(10_000)
-        try:
-            with ExitStack() as held:
-                for port in range(first, first + count):
-                    held.enter_context(socket.socket()).bind(("127.0.0.1", port))
-            return first
-        except OSError:
-            continue
 
 
 class Certificates(NamedTuple):
@@ -73,6 +60,7 @@ class Certificates(NamedTuple):
 def find_program(name):
     found = shutil.which(name) or shutil.which(name, path="/usr/sbin:/usr/local/sbin")
     if found is None:
+        assert not os.environ.get("CI"), f"{name} is not installed"
         pytest.skip(f"{name} is not installed")
     return found
 
@@ -81,7 +69,7 @@ class ExternalBroker:
     """Mosquitto or NATS, started by the commands that `broker-config` gives. Use it in a `with` block."""
 
     def __init__(self, kind, *folders, nodes=1, options=()):
-        first = free_ports(2 * nodes)
+        first = free_port(2 * nodes)
         self.ports = list(range(first, first + nodes))
         self._arguments = [kind, "--port", first, "--nodes", nodes, "--route-port", first + nodes, *options]
         self._arguments += [word for folder in folders for word in ("--data", folder)]
@@ -153,16 +141,32 @@ class PlainClient:
     """paho-mqtt with nothing of ours on top, as a stranger's bot would be. It reads only while it waits."""
 
     def __init__(
-        self, port, user=None, password=None, *, ca_file=None, client_id=None, clean=True, will=None
+        self,
+        port,
+        user=None,
+        password=None,
+        *,
+        ca_file=None,
+        client_id=None,
+        clean=True,
+        will=None,
+        origin=None,
     ):
+        """With an `origin` it connects by WebSocket, as a page of that site would."""
         self.user = user
         self.client_id = client_id or secrets.token_hex(8)
         self.messages = []
         self.connected = True
         self._acknowledged = {}
         self._paho = paho.Client(
-            paho.CallbackAPIVersion.VERSION2, self.client_id, clean_session=clean, reconnect_on_failure=False
+            paho.CallbackAPIVersion.VERSION2,
+            self.client_id,
+            clean_session=clean,
+            reconnect_on_failure=False,
+            transport="websockets" if origin else "tcp",
         )
+        if origin:
+            self._paho.ws_set_options(headers={"Origin": origin})
         self._paho.on_connect = lambda _, __, flags, code, *___: self._acknowledged.update(login=code)
         self._paho.on_subscribe = lambda _, __, mid, codes, *___: self._acknowledged.update({mid: codes[0]})
         self._paho.on_message = lambda _, __, got: self.messages.append(
@@ -175,7 +179,8 @@ class PlainClient:
         if will:
             self._paho.will_set(*will)
         self._paho.connect("127.0.0.1", port)
-        self._paho.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        if not origin:
+            self._paho.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.until(lambda: "login" in self._acknowledged or not self.connected, "the login's answer")
         if self._acknowledged.get("login") != 0:
             self.drop()

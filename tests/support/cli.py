@@ -1,9 +1,11 @@
 """Run the `wattbook` command as a user does, in a process of its own."""
 
 import json
+import secrets
 import socket
 import subprocess
 import sys
+from contextlib import ExitStack
 
 COMMAND = [sys.executable, "-m", "wattbook_clients"]
 
@@ -19,7 +21,14 @@ def wattbook_json(*arguments, **options):
     return json.loads(wattbook(*arguments, "--json", **options).stdout)
 
 
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+def free_port(count=1):
+    """The first of `count` consecutive free ports, below the range that outgoing connections take from."""
+    while True:
+        first = 10_000 + secrets.randbelow(22_000)
+        try:
+            with ExitStack() as held:
+                for port in range(first, first + count):
+                    held.enter_context(socket.socket()).bind(("127.0.0.1", port))
+            return first
+        except OSError:
+            continue

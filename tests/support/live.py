@@ -17,6 +17,9 @@ from wattbook.protocol.periods import parse_time
 from wattbook.protocol.topics import Topics
 from wattbook.server.broker import Participants
 
+BROKER_PROGRAM = os.environ.get("WATTBOOK_TEST_BROKER")
+"""The program that live markets start as their broker, unless a test names one."""
+
 
 def wait_for(condition, seconds=60, what=None):
     """Poll until the condition gives something true, and return that."""
@@ -71,6 +74,8 @@ class LiveMarket:
     def start(self, *flags, **popen):
         settings = [self.settings_file] if self.settings_file else []
         arguments = ["serve", *settings, "--data", self.data, "--port", self.port, *self.flags, *flags]
+        if BROKER_PROGRAM and not {"--broker", "--broker-program", "--websocket-port"} & set(arguments):
+            arguments += ["--broker-program", BROKER_PROGRAM]
         if self._controls:
             path = filter(None, [str(Path(__file__).with_name("steering")), os.environ.get("PYTHONPATH")])
             steering = {"PYTHONPATH": os.pathsep.join(path), "WATTBOOK_TEST_CONTROLS": str(self._controls)}

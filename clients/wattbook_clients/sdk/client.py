@@ -62,7 +62,7 @@ class Client:
     ) -> None:
         """
         name, password: by default those in the URL; the password also from WATTBOOK_PASSWORD.
-        broker: `mqtt://host:port` or `mqtts://host:port`; for a cluster several, with commas between.
+        broker: `mqtt://host:port`, or `mqtts://`, `ws://` or `wss://`; for a cluster several, with commas.
         since: deliver the participant's events with a higher seq, however old. By default only new ones.
         cancel_on_disconnect: cancel all open orders when the connection is lost or closed.
         timeout: seconds until an unanswered command raises `NoAnswer`; None waits for ever.

@@ -7,6 +7,7 @@ from math import inf
 from typing import Any
 
 from wattbook.protocol.commands import CancelAll, Command, HistoryQuery, OrdersQuery
+from wattbook.protocol.entries import REVISION
 from wattbook.protocol.events import Accepted, Answer, History, Orders, Rejected, State
 from wattbook.protocol.topics import Topics, check_name
 from wattbook_clients.sdk.codec import Skipped, decode_events, encode, log
@@ -232,15 +233,16 @@ class Session:
 
     def _next_errand(self, now: float) -> Errand | None:
         inbox = self.inbox
+        revision = min(REVISION, self.public.status.revision)  # the first, 1, goes without saying
         if self._owed_wills:
             return self._owed_wills[0]
         if inbox.checked is not None and inbox.fetching and self._reached:
-            return HistoryQuery(self.new_id(), inbox.checked)
+            return HistoryQuery(self.new_id(), inbox.checked, revision=revision)
         if inbox.checked is None or self.tracker.doubted is not None or not self._reached:
             return OrdersQuery(self.new_id())
         routine = now >= self._check_at and self.public.status.seq > inbox.checked
         if routine or self._check_owed or inbox.needs_check:
-            return HistoryQuery(self.new_id(), inbox.checked, count_only=True)
+            return HistoryQuery(self.new_id(), inbox.checked, count_only=True, revision=revision)
         return None
 
     def _errand_answered(self, errand: Errand, answer: Answer, now: float) -> None:

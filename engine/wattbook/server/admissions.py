@@ -10,23 +10,16 @@ from wattbook.protocol.errors import WattbookError
 from wattbook.protocol.topics import Topics
 from wattbook.server.broker import EmbeddedBroker, Listing, Participants
 from wattbook.server.gateway import Gateway
+from wattbook.server.subscriptions import EVERYONE, Subscriptions
 from wattbook.server.throttle import FLOOD_SECONDS
 
 log = logging.getLogger("wattbook.participants")
 
 _POLL_SECONDS = 0.03
 _RETRY_SECONDS = 2.0
-_TOPICS_AT_ONCE = 200
-_EVERYONE = "+"
 
 
 class Admissions:
-    """Each participant has a subscription of its own where their names are known.
-
-    No broker limits a client's rate, so a flooder's messages would queue ahead of everyone else's on the
-    engine's one connection. Dropping its subscription for a moment stops them at the broker.
-    """
-
     def __init__(
         self, gateway: Gateway, participants: Participants, broker: EmbeddedBroker | None, open_access: bool
     ) -> None:
@@ -35,9 +28,8 @@ class Admissions:
         self._participants = participants
         self._broker = broker
         self._open_access = open_access
-        self._topics = Topics(self._engine.market.settings.market)
+        self._subscriptions = Subscriptions(Topics(self._engine.market.settings.market), broker is not None)
         self._listing = participants.listing()
-        self._subscribed: set[str] = set()
         self._muted: dict[str, float] = {}
         self._names = self._heard()
         self.pending = False
@@ -45,11 +37,10 @@ class Admissions:
         self.apply_to_market()
 
     def admits(self, participant: str) -> bool:
-        return participant in self._names or _EVERYONE in self._names
+        return participant in self._names or EVERYONE in self._names
 
     async def connected(self, link: Link) -> None:
-        self._subscribed = set()
-        await self._resubscribe(link)
+        await self._subscriptions.connected(link, self._names)
 
     async def follow(self, link: Link) -> None:
         while True:
@@ -109,7 +100,7 @@ class Admissions:
     def _heard(self) -> set[str]:
         # A folder that has never had participants leaves it to an external broker to say who may trade.
         if self._open_access or (self._broker is None and self._listing == Listing()):
-            return {_EVERYONE}
+            return {EVERYONE}
         return {one.name for one in self._listing}
 
     def _mute_flooders(self) -> None:
@@ -121,14 +112,6 @@ class Admissions:
         self._muted = {name: until for name, until in self._muted.items() if until > now}
 
     async def _resubscribe(self, link: Link) -> None:
-        wanted = self._names - self._muted.keys() if self._muted else self._names
-        if wanted == self._subscribed:
-            return
-        for names, change in (
-            (self._subscribed - wanted, link.unsubscribe),
-            (wanted - self._subscribed, link.subscribe),
-        ):
-            topics = [self._topics.commands(name) for name in sorted(names)]
-            for start in range(0, len(topics), _TOPICS_AT_ONCE):
-                await change(*topics[start : start + _TOPICS_AT_ONCE])
-        self._subscribed = wanted
+        await self._subscriptions.follow(
+            link, self._names - self._muted.keys() if self._muted else self._names
+        )

@@ -22,6 +22,8 @@ from wattbook.server.auctioneer import Auctioneer
 from wattbook.server.broker import EmbeddedBroker, Participants, Tls, engine_login
 from wattbook.server.broker.addresses import Address
 from wattbook.server.broker.sizes import payload_for
+from wattbook.server.broker.versions import warn_of_old_server
+from wattbook.server.broker.websocket import WebSocket
 from wattbook.server.clock import Clock
 from wattbook.server.engine import Engine
 from wattbook.server.gateway import Gateway
@@ -44,6 +46,9 @@ class Deployment:
     port: int = 1883
     tls: Tls | None = None
     open_access: bool = False
+    broker_program: str | None = None
+    """In place of the one in the settings."""
+    websocket: WebSocket | None = None
     metrics_host: str = "127.0.0.1"
     metrics_port: int | None = None
     clock: Clock = field(default_factory=Clock)
@@ -55,6 +60,7 @@ class RunningMarket:
     session: MessageLoop
     finished: asyncio.Future[None]
     """Done when the market has stopped by itself, with the error that stopped it."""
+    broker: EmbeddedBroker | None = None
 
 
 @asynccontextmanager
@@ -101,8 +107,10 @@ async def running_market(settings: Settings, deployment: Deployment) -> AsyncIte
         )
         if broker:
             log.info("the embedded broker is process %d", broker.pid)
+        else:
+            await warn_of_old_server(deployment.folder)
         try:
-            yield RunningMarket(broker.url if broker else str(endpoint), session, finished)
+            yield RunningMarket(broker.url if broker else str(endpoint), session, finished, broker)
         finally:
             await _stop(session, finished)
             engine.save_snapshot()
@@ -179,6 +187,8 @@ def _embedded_broker(settings: Settings, deployment: Deployment) -> EmbeddedBrok
         deployment.open_access,
         payload_for(settings.limits),
         deployment.tls,
+        program=deployment.broker_program or settings.broker.program,
+        websocket=deployment.websocket,
     )
 
 

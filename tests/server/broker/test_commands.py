@@ -14,7 +14,7 @@ from tests.support.cli import wattbook
 from tests.support.docs import blocks
 from wattbook.protocol.errors import InputError
 from wattbook.server.broker import Participants
-from wattbook.server.broker.nats_process import find_nats_server
+from wattbook.server.broker.programs import find_program
 
 
 @pytest.fixture(autouse=True)
@@ -116,4 +116,4 @@ def test_the_documented_commands_work(tmp_path):
     configs = list(Path().glob("*/nats-*.conf"))
     assert len(configs) == 6
     for config in configs:
-        subprocess.run([find_nats_server(), "-t", "-c", config], check=True, capture_output=True)
+        subprocess.run([find_program().path, "-t", "-c", config], check=True, capture_output=True)

@@ -7,7 +7,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from tests.support.brokers import Certificates, ExternalBroker, PlainClient, Refused, run_json
+from tests.support.brokers import Certificates, ExternalBroker, PlainClient, Refused, find_program, run_json
 from tests.support.live import LiveMarket
 from wattbook.protocol.settings import Limits
 from wattbook.protocol.topics import Topics
@@ -85,7 +85,7 @@ class Site:
         return result
 
 
-@pytest.fixture(scope="module", params=["embedded", "mosquitto", "mosquitto with TLS"])
+@pytest.fixture(scope="module", params=["embedded", "started mosquitto", "mosquitto", "mosquitto with TLS"])
 def running(request, tmp_path_factory):
     root = tmp_path_factory.mktemp("site")
     folder = root / "data"
@@ -94,7 +94,9 @@ def running(request, tmp_path_factory):
     ca_file = certificates and certificates.ca_file
     with ExitStack() as stack:
         broker, options = None, []
-        if request.param != "embedded":
+        if request.param == "started mosquitto":
+            options = ["--broker-program", find_program("mosquitto")]
+        elif request.param != "embedded":
             tls = certificates.options if certificates else ()
             broker = stack.enter_context(ExternalBroker("mosquitto", folder, options=tls))
             options = ["--broker", broker.url, *(["--ca-file", ca_file] if ca_file else [])]
@@ -264,6 +266,16 @@ def test_a_removed_participant_loses_its_access_and_its_orders(site):
         site.connect("leaver")
     bob.ask(**site.order("sell", 30))
     assert bob.event(type="trade")["buyer"] == "alice"
+
+
+def test_a_replaced_password_ends_the_old_ones_access_but_not_the_orders(site):
+    before, order = site.bot("bob"), site.order()
+    assert before.ask(**order)["type"] == "accepted"
+    old, site.passwords["bob"] = site.passwords["bob"], site.participant("password", "bob")["password"]
+    before.until_disconnected()
+    with pytest.raises(Refused):
+        site.connect("bob", old)
+    assert site.bot("bob").open_orders() == [order["id"]]
 
 
 def test_a_new_participant_trades_as_soon_as_the_command_returns(site):

@@ -9,7 +9,11 @@ import typer
 from wattbook.protocol.errors import InputError
 from wattbook_clients.tools.cli.common import AsJson, DataFolder, print_json, print_table
 
-app = typer.Typer(help="Add, remove and list participants.", no_args_is_help=True, rich_markup_mode=None)
+app = typer.Typer(
+    help="Add, remove and list participants, and replace their passwords.",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+)
 
 Name = Annotated[str, typer.Argument(metavar="NAME", help="The participant, which is also its user name.")]
 Buses = Annotated[
@@ -18,7 +22,7 @@ Buses = Annotated[
 ]
 PasswordFrom = Annotated[
     Path | None,
-    typer.Option(metavar="DIR", help="Keep the password that NAME has in another market's data folder."),
+    typer.Option(metavar="DIR", help="Use the password that NAME has in another market's data folder."),
 ]
 
 
@@ -46,6 +50,27 @@ def add(
             print(f"Added {name}. Its password is shown only this once:\n{password}")
         else:
             print(f"Added {name}, with the password that it has in {password_from}.")
+    _remind_of_external_broker(data)
+
+
+@app.command("password")
+def replace_password(
+    name: Name, data: DataFolder, password_from: PasswordFrom = None, json: AsJson = False
+) -> None:
+    """Replace a participant's password. Its connections end, and its orders stay."""
+    from wattbook.server.broker import Participants
+
+    participants = Participants(data)
+    password = participants.replace_password(name, Participants(password_from) if password_from else None)
+    try:
+        participants.wait_until_applied()
+    finally:  # the password is saved by now, and could never be shown again
+        if json:
+            print_json({"name": name, "password": password})
+        elif password:
+            print(f"The new password of {name} is shown only this once:\n{password}")
+        else:
+            print(f"{name} now has the password that it has in {password_from}.")
     _remind_of_external_broker(data)
 
 

@@ -49,6 +49,17 @@ def serve(
     ] = None,
     clock_speed: Annotated[float, typer.Option(help="For trials: run the market's clock this fast.")] = 1.0,
     log_level: LogLevel = LogLevel.info,
+    broker_program: Annotated[
+        str | None,
+        typer.Option(metavar="PATH", help="Start this nats-server or Mosquitto as the embedded broker."),
+    ] = None,
+    websocket_port: Annotated[
+        int | None, typer.Option(help="Also offer MQTT over WebSocket on this port; 0 picks a free one.")
+    ] = None,
+    websocket_origin: Annotated[
+        list[str] | None,
+        typer.Option(metavar="URL", help="A site whose pages may use the WebSocket; repeat for more."),
+    ] = None,
 ) -> None:
     """Run a market."""
     import gc
@@ -56,12 +67,23 @@ def serve(
     from wattbook.formats.folder_settings import folder_settings
     from wattbook.mqtt import Endpoint, run
     from wattbook.server.broker import Tls
+    from wattbook.server.broker.addresses import Address
+    from wattbook.server.broker.websocket import WebSocket
     from wattbook.server.service import Deployment
 
     if (tls_cert is None) != (tls_key is None):
         raise InputError("--tls-cert and --tls-key go together")
     if broker and tls_cert:
         raise InputError("--tls-cert is for the embedded broker; with --broker, use mqtts:// and --ca-file")
+    if broker and (broker_program or websocket_port is not None):
+        raise InputError(
+            "--broker-program and --websocket-port are for the embedded broker, not for --broker"
+        )
+    if websocket_origin and websocket_port is None:
+        raise InputError("--websocket-origin needs --websocket-port")
+    if port and websocket_port == port:
+        raise InputError("--websocket-port must differ from --port")
+    origins = tuple(websocket_origin or ())
     deployment = Deployment(
         folder=data,
         external=Endpoint.parse(broker, password=password, ca_file=ca_file) if broker else None,
@@ -69,6 +91,8 @@ def serve(
         port=port,
         tls=Tls(tls_cert, tls_key) if tls_cert and tls_key else None,
         open_access=open_access,
+        broker_program=broker_program,
+        websocket=None if websocket_port is None else WebSocket(Address(host, websocket_port), origins),
         metrics_host=metrics_host,
         metrics_port=metrics_port,
         clock=_clock(clock_start, clock_speed),
@@ -86,7 +110,12 @@ async def _serve(settings: "Settings", deployment: "Deployment") -> None:
     from wattbook.server.service import running_market
 
     async with running_market(settings, deployment) as market:
-        print(f"Market {settings.market} is online at {market.url}", flush=True)
+        lines = [f"Market {settings.market} is online at {market.url}"]
+        if market.broker:
+            lines.append(f"Its broker is {market.broker.program}")
+        if market.broker and market.broker.websocket_url:
+            lines.append(f"MQTT over WebSocket is at {market.broker.websocket_url}")
+        print("\n".join(lines), flush=True)
         await asyncio.wait((market.finished,))
 
 

@@ -43,7 +43,7 @@ def merge_users(users: Iterable[User]) -> list[User]:
         if known.hashes != user.hashes:
             raise InputError(
                 f"{user.name!r} has different passwords in two markets, but a broker knows each name once: "
-                "remove it from one and add it there again with --password-from and the other's data folder"
+                "run `participant password` for one, with --password-from and the other's data folder"
             )
         merged[user.name] = User(user.name, user.hashes, known.writes + user.writes, known.reads + user.reads)
     return list(merged.values())

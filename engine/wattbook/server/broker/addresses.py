@@ -1,10 +1,11 @@
 """Where a broker listens."""
 
 import re
+import socket
 from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv6Address, ip_address
 
-from wattbook.protocol.errors import InputError
+from wattbook.protocol.errors import InputError, WattbookError
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,17 @@ class Address:
     @property
     def is_every_interface(self) -> bool:
         return self._ip is not None and self._ip.is_unspecified
+
+    def with_port(self) -> "Address":
+        """Itself; or for port 0, with a port that is free at this moment."""
+        if self.port:
+            return self
+        family = socket.AF_INET6 if ":" in self.host else socket.AF_INET
+        try:
+            with socket.create_server((self.host, 0), family=family) as probe:
+                return Address(self.host, probe.getsockname()[1])
+        except OSError as error:
+            raise WattbookError(f"cannot listen on {self.host}: {error.strerror}") from None
 
     def url(self, *, tls: bool) -> str:
         """The URL for a client on the broker's own machine."""

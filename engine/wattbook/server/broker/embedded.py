@@ -7,6 +7,7 @@ import ssl
 import tempfile
 import time
 from contextlib import ExitStack
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Self
@@ -15,14 +16,18 @@ from wattbook.protocol.errors import InputError, WattbookError
 from wattbook.server.broker.access import User, participant_users, service_users
 from wattbook.server.broker.addresses import Address
 from wattbook.server.broker.logins import Login, dashboard_login, engine_user
+from wattbook.server.broker.mosquitto_config import mosquitto_files
+from wattbook.server.broker.mosquitto_process import MosquittoProcess
 from wattbook.server.broker.nats_config import ADMIN, NatsNode, nats_config
-from wattbook.server.broker.nats_process import NatsProcess, StartFailure
-from wattbook.server.broker.nats_reload import reload_config
+from wattbook.server.broker.nats_process import NatsProcess
 from wattbook.server.broker.participants import Participants
 from wattbook.server.broker.passwords import hash_password, new_password
 from wattbook.server.broker.private_files import explained, locked, make_folder, write_private
+from wattbook.server.broker.process import BrokerProcess, StartFailure
+from wattbook.server.broker.programs import NATS, find_program
 from wattbook.server.broker.sizes import DEFAULT_MAX_PAYLOAD, check_payload
 from wattbook.server.broker.tls import Tls
+from wattbook.server.broker.websocket import WebSocket
 
 log = logging.getLogger("wattbook.broker")
 
@@ -45,12 +50,24 @@ class EmbeddedBroker:
         open_access: bool = False,
         max_payload: int = DEFAULT_MAX_PAYLOAD,
         tls: Tls | None = None,
+        *,
+        program: str | PathLike[str] | None = None,
+        websocket: WebSocket | None = None,
     ) -> None:
+        """`program` is the operator's nats-server or Mosquitto."""
         self._address = Address(host, port)
         if open_access and not self._address.is_loopback:
             raise InputError(f"--open drops passwords, so it works on loopback only, not on {host}")
         if tls:
             tls.check()
+        self.program = find_program(program)
+        if websocket and self.program.kind != NATS:
+            raise InputError(
+                "Mosquitto cannot check a WebSocket's origin: use nats-server for --websocket-port"
+            )
+        self._websocket = websocket and replace(websocket, listen=websocket.listen.with_port())
+        if self.program.kind != NATS:  # to Mosquitto, port 0 means a Unix socket
+            self._address = self._address.with_port()
         self.login = Login(engine_user(market), new_password())
         """The engine's login. Its password is never written down."""
         self._admin = Login(ADMIN, new_password())
@@ -70,6 +87,10 @@ class EmbeddedBroker:
     def url(self) -> str:
         """Where clients on this machine connect. It holds no login, so it can be shown."""
         return self._address.url(tls=self._tls is not None)
+
+    @property
+    def websocket_url(self) -> str | None:
+        return self._websocket.url(tls=self._tls is not None) if self._websocket else None
 
     @property
     def port(self) -> int:
@@ -111,7 +132,10 @@ class EmbeddedBroker:
             if users != self._users or self._reload_unfinished:
                 self._reload_unfinished = True
                 await asyncio.to_thread(self._write_config, users)
-                await reload_config(self._process.native_port, self._admin)
+                try:
+                    await self._process.reload()
+                except WattbookError as error:
+                    raise WattbookError(f"the embedded broker did not reload: {error}") from None
                 self._users, self._reload_unfinished = users, False
 
     async def wait(self) -> None:
@@ -141,14 +165,26 @@ class EmbeddedBroker:
         return self._services + participant_users(self._market, Participants(self._data_folder).listing())
 
     def _write_config(self, users: list[User] | None) -> None:
-        node = NatsNode(
-            "wattbook", self._address, self._folder, self._max_payload, self._tls, admin_hash=self._admin_hash
-        )
-        write_private(self._folder / "nats.conf", nats_config(node, users), durable=False)
+        if self.program.kind == NATS:
+            node = NatsNode("wattbook", self._address, self._folder, self._max_payload, self._tls)
+            node = replace(node, admin_hash=self._admin_hash, websocket=self._websocket)
+            files = {self._folder / "nats.conf": nats_config(node, users)}
+        else:
+            files = mosquitto_files(
+                self._folder, self._address, users, self._max_payload, self._tls, log_times=False
+            )
+        for path, content in files.items():
+            write_private(path, content, durable=False)
+
+    def _new_process(self) -> BrokerProcess:
+        if self.program.kind == NATS:
+            admin = None if self._open_access else self._admin
+            return NatsProcess(self.program.path, self._folder / "nats.conf", admin)
+        return MosquittoProcess(self.program.path, self._folder / "mosquitto.conf", self.port)
 
     async def _start(self, wait_for_port_until: float) -> None:
         while True:
-            self._process = NatsProcess(self._folder / "nats.conf")
+            self._process = self._new_process()
             try:
                 return await self._process.ready()
             except StartFailure as failure:
@@ -161,6 +197,8 @@ class EmbeddedBroker:
             await asyncio.sleep(0.05)
 
     def _explain(self, failure: StartFailure) -> WattbookError:
+        if _port_in_use(failure) and self._websocket and "websocket" in str(failure):
+            return WattbookError(f"{self._websocket.listen} is in use: choose another --websocket-port")
         if _port_in_use(failure):
             return WattbookError(
                 f"port {self.port} on {self._address.host} is in use: choose another with --port, "
@@ -170,4 +208,4 @@ class EmbeddedBroker:
 
 
 def _port_in_use(failure: StartFailure) -> bool:
-    return "address already in use" in str(failure) or "Only one usage of each socket" in str(failure)
+    return "address already in use" in str(failure).lower() or "Only one usage of each socket" in str(failure)

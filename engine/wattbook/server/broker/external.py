@@ -1,5 +1,6 @@
 """Config files for a broker that the operator runs: Mosquitto, one NATS server or a NATS cluster."""
 
+import os
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,11 +16,12 @@ from wattbook.server.broker.addresses import Address
 from wattbook.server.broker.logins import dashboard_login, engine_login, stored_key
 from wattbook.server.broker.mosquitto_config import mosquitto_files
 from wattbook.server.broker.nats_config import Cluster, NatsNode, nats_config
-from wattbook.server.broker.nats_process import find_nats_server
 from wattbook.server.broker.participants import Participants
 from wattbook.server.broker.private_files import make_folder, write_private
+from wattbook.server.broker.programs import find_program
 from wattbook.server.broker.sizes import payload_for
 from wattbook.server.broker.tls import Tls
+from wattbook.server.broker.versions import CONFIG_NOTE
 
 MAX_NODES = 9
 _HEADER = b"# Written by `wattbook broker-config`, which replaces this file each time it runs.\n"
@@ -54,7 +56,7 @@ def configure_mosquitto(
     markets: Sequence[HostedMarket], folder: Path, listen: Address, tls: Tls | None = None
 ) -> BrokerSetup:
     files = mosquitto_files(folder, listen, _users(markets), _max_payload(markets), tls)
-    paths = _write(folder, files)
+    paths = _write(folder, files, markets)
     return BrokerSetup(listen.url(tls=bool(tls)), paths, [["mosquitto", "-c", str(paths[0])]])
 
 
@@ -76,11 +78,14 @@ def configure_nats(
         # The key is kept, so that a node can reload a new config while its peers still have the old one.
         cluster = Cluster(route, peers, stored_key(folder / "routes.key")) if peers else None
         name = f"nats-{number}" if cluster else "nats"
-        node = NatsNode(name, listen, folder / f"{name}.store", _max_payload(markets), tls, cluster)
+        node = NatsNode(
+            name, listen, folder / f"{name}.store", _max_payload(markets), tls, cluster, ports_folder=folder
+        )
         files[folder / f"{name}.conf"] = nats_config(node, users)
-    paths = _write(folder, files)
+    program = str(find_program().path)
+    paths = _write(folder, files, markets)
     url = ",".join(listen.url(tls=bool(tls)) for listen in listeners)
-    return BrokerSetup(url, paths, [[find_nats_server(), "-c", str(path)] for path in paths])
+    return BrokerSetup(url, paths, [[program, "-c", str(path)] for path in paths])
 
 
 def _spread(hosts: Sequence[str], port: int) -> list[Address]:
@@ -114,8 +119,10 @@ def _max_payload(markets: Sequence[HostedMarket]) -> int:
     return max(payload_for(market.limits) for market in markets)
 
 
-def _write(folder: Path, files: dict[Path, bytes]) -> list[Path]:
+def _write(folder: Path, files: dict[Path, bytes], markets: Sequence[HostedMarket]) -> list[Path]:
     make_folder(folder)
     for path, content in files.items():
         write_private(path, _HEADER + content)
+    for market in markets:
+        write_private(market.data_folder / CONFIG_NOTE, os.fsencode(folder))
     return list(files)

@@ -15,10 +15,8 @@ _QUEUED_MESSAGES = 25_000
 
 _SETTINGS = """\
 listener {port} {host}
-{tls}allow_anonymous false
-password_file {passwords}
-acl_file {rules}
-# Started by root, Mosquitto becomes this user: the one who can read the files above.
+{tls}{access}
+# Started by root, Mosquitto becomes this user: the one who can read these files.
 user {user}
 
 # Without this a round trip waits some 40 ms for a delayed TCP acknowledgement.
@@ -36,29 +34,35 @@ memory_limit {memory}
 persistence false
 persistent_client_expiration 1h
 sys_interval 0
-"""
+{log}"""
 
 
 def mosquitto_files(
-    folder: Path, listen: Address, users: Sequence[User], max_payload: int, tls: Tls | None
+    folder: Path,
+    listen: Address,
+    users: Sequence[User] | None,
+    max_payload: int,
+    tls: Tls | None,
+    log_times: bool = True,
 ) -> dict[Path, bytes]:
-    """Each file's path and content. The settings come first."""
+    """Each file's path and content. The settings come first. With `users` None, anybody may do anything."""
     passwords, rules = folder / "mosquitto.passwords", folder / "mosquitto.acl"
+    access = f"allow_anonymous false\npassword_file {_path(passwords)}\nacl_file {_path(rules)}"
     settings = _SETTINGS.format(
         host=listen.host,
         port=listen.port,
         tls=f"certfile {_path(tls.certificate)}\nkeyfile {_path(tls.key)}\n" if tls else "",
-        passwords=_path(passwords),
-        rules=_path(rules),
+        access="allow_anonymous true" if users is None else access,
         user=_account(),
         packet=max_payload,
+        log="" if log_times else "log_timestamp false\n",
         queued=_QUEUED_MESSAGES,
         memory=16 * max_payload,
     )
     return {
         folder / "mosquitto.conf": os.fsencode(settings),
-        passwords: "".join(f"{user.name}:{user.hashes.mosquitto}\n" for user in users).encode(),
-        rules: "\n".join(map(_rules, users)).encode(),
+        passwords: "".join(f"{user.name}:{user.hashes.mosquitto}\n" for user in users or ()).encode(),
+        rules: "\n".join(map(_rules, users or ())).encode(),
     }
 
 

@@ -10,6 +10,7 @@ from wattbook.server.broker.access import User
 from wattbook.server.broker.addresses import Address
 from wattbook.server.broker.sizes import MIB
 from wattbook.server.broker.tls import Tls
+from wattbook.server.broker.websocket import WebSocket
 
 ADMIN = "admin.broker"
 _STALL_SECONDS = 10
@@ -35,6 +36,9 @@ class NatsNode:
     cluster: Cluster | None = None
     admin_hash: str | None = None
     """Lets ADMIN in on the native client port. Without it nobody can use that port."""
+    websocket: WebSocket | None = None
+    ports_folder: Path | None = None
+    """Where the running server notes its native port."""
 
 
 def nats_config(node: NatsNode, users: Sequence[User] | None) -> bytes:
@@ -46,11 +50,16 @@ def nats_config(node: NatsNode, users: Sequence[User] | None) -> bytes:
         # A reader is disconnected when this much waits for it, or when it takes nothing for this long.
         "max_pending": 4 * node.max_payload,
         "write_deadline": f"{_STALL_SECONDS}s",
+        "write_timeout": "retry",  # or a large message on a slow link would count as such a stall
         "jetstream": {"store_dir": node.store, "max_memory_store": 64 * MIB, "max_file_store": _STORE_BYTES},
         "mqtt": _mqtt(node),
     }
     if node.cluster:
         config["cluster"] = _cluster(node.cluster, node.tls)
+    if node.websocket:
+        config["websocket"] = _websocket(node.websocket, node.tls)
+    if node.ports_folder:
+        config["ports_file_dir"] = node.ports_folder
     if users is None:
         config["max_control_line"] = 1  # no line of the native protocol is this short
     else:
@@ -80,6 +89,18 @@ def _mqtt(node: NatsNode) -> _Section:
     return section
 
 
+def _websocket(websocket: WebSocket, tls: Tls | None) -> _Section:
+    section: _Section = {
+        "host": websocket.listen.host,
+        "port": websocket.listen.port,
+        "allowed_origins": websocket.allowed_origins(tls=tls is not None),
+        "handshake_timeout": "10s",
+    }
+    return section | (
+        {"tls": {"cert_file": tls.certificate, "key_file": tls.key}} if tls else {"no_tls": True}
+    )
+
+
 def _cluster(cluster: Cluster, tls: Tls | None) -> _Section:
     section: _Section = {
         "name": "wattbook",
@@ -106,7 +127,7 @@ def _user(user: User) -> _Section:
     return {
         "user": user.name,
         "password": user.hashes.nats,
-        "allowed_connection_types": ["MQTT"],
+        "allowed_connection_types": ["MQTT", "MQTT_WS"],
         "permissions": {
             # An empty list of allowed subjects would allow them all.
             "publish": {"allow": _subjects(user.writes)} if user.writes else {"deny": [">"]},

@@ -89,6 +89,20 @@ class Participants:
         """Register a participant with the password that it has in another market on the same broker."""
         self._register([_newcomer(name, buses, other._find(other.listing(), name).hashes)])
 
+    def replace_password(self, name: str, source: "Participants | None" = None) -> str | None:
+        """Give a participant a new password, which is returned, or the one that it has in `source`.
+
+        Its token stays, so the market keeps its orders.
+        """
+        self._find(self.listing(), name)  # so that a mistyped folder is not created
+        password = new_password()
+        hashes = source._find(source.listing(), name).hashes if source else hash_password(password)
+        with self._editing() as listing:
+            old = self._find(listing, name)
+            new = msgspec.structs.replace(old, hashes=hashes)
+            self._save(listing, [new if participant is old else participant for participant in listing])
+        return None if source else password
+
     def remove(self, name: str) -> None:
         self._find(self.listing(), name)  # so that a mistyped folder is not created
         with self._editing() as listing:
