@@ -9,6 +9,8 @@ from wattbook.protocol.errors import InputError
     [
         ("mqtt://host", "mqtt://host:1883", None, None),
         (" MQTTS://host/ ", "mqtts://host:8883", None, None),
+        ("ws://host", "ws://host:80/mqtt", None, None),
+        ("wss://alice:pw@host/energy/mqtt", "wss://host:443/energy/mqtt", "alice", "pw"),
         ("mqtt://alice@[::1]:99", "mqtt://[::1]:99", "alice", None),
         ("mqtt://alice:a%40b%2C@h:1", "mqtt://h:1", "alice", "a@b,"),
         ("mqtt://alice:p@ss/#,:x@h:1", "mqtt://h:1", "alice", "p@ss/#,:x"),
@@ -33,6 +35,8 @@ def test_arguments_fill_in_what_the_url_leaves_out_and_the_password_is_never_sho
         "alice:hunter2@host",
         "http://alice:hunter2@host",
         "mqtt://alice:hunter2",
+        "mqtt://alice:hunter2@host/path",
+        "ws://alice:hunter2@host/a b",
         "mqtt://alice:hunter2@host:0",
         "mqtt://alice:hunter2@host:70000",
         "mqtt://alice:hunter2@a,mqtts://b",

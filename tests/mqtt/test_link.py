@@ -180,6 +180,23 @@ async def test_a_silent_node_of_a_cluster_is_left_and_then_passed_over(broker, o
     assert visited[-2:] == [broker.url, broker.url]
 
 
+async def test_a_node_that_fell_silent_is_not_tried_while_the_others_recover(own_broker):
+    absent, failures = f"mqtt://127.0.0.1:{free_port()}", asyncio.Queue()
+
+    async def session(link):
+        own_broker.process.send_signal(signal.SIGSTOP)
+        await asyncio.Event().wait()
+
+    endpoint = alice(own_broker, f"{absent},{own_broker.url}")
+    staying = asyncio.create_task(
+        mqtt.stay_connected(endpoint, ignore, session, on_failure=failures.put_nowait, keepalive=1)
+    )
+    lost, *later = [str(await failures.get()) for _ in range(3)]
+    staying.cancel()
+    assert "stopped answering" in lost
+    assert all(absent in text and own_broker.url not in text for text in later)
+
+
 async def test_pings_notice_a_dead_broker(own_broker):
     async with mqtt.connect(alice(own_broker), ignore, keepalive=1) as link:
         own_broker.process.send_signal(signal.SIGSTOP)

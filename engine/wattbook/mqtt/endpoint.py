@@ -84,14 +84,10 @@ class Endpoint:
         """The same broker, as another user."""
         return replace(self, user=user, password=password)
 
-    def starting_at(self, address: Address) -> Self:
-        """The same cluster, with this node tried first."""
-        first = self.addresses.index(address)
+    def ending_with(self, address: Address) -> Self:
+        """The same cluster, with this node tried last."""
+        first = self.addresses.index(address) + 1
         return replace(self, addresses=self.addresses[first:] + self.addresses[:first])
-
-    def rotated(self) -> Self:
-        """The same cluster, with the first node tried last."""
-        return replace(self, addresses=self.addresses[1:] + self.addresses[:1])
 
     def tls_context(self) -> ssl.SSLContext:
         if self.ssl_context is not None:

@@ -18,6 +18,7 @@ class KeepAlive:
     def __init__(self, wire: Wire, keepalive: float, patience: float) -> None:
         """The broker hears from us twice in `keepalive`, and has `patience` seconds to answer a ping."""
         self.congested = False
+        self.expired = False
         self._wire = wire
         self._keepalive = keepalive
         self._patience = patience
@@ -49,6 +50,7 @@ class KeepAlive:
             self._ping()
             self._silent, self._ping_ends_at = 0.0, wire.bytes_written + len(wire.unsent)
         elif self._silent >= self._patience:
+            self.expired = True
             wire.end("the broker stopped answering")
         elif self._loop.time() - self._pinged_at >= self._keepalive / 2:
             self._ping()

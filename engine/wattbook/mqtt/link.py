@@ -84,6 +84,11 @@ class Link:
         """Whether a message has been under way, in either direction, for longer than a moment."""
         return self._keepalive.congested
 
+    @property
+    def fell_silent(self) -> bool:
+        """Whether the connection ended because the broker did not answer a ping."""
+        return self._keepalive.expired
+
     def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
         """Send at the next turn of the event loop, together with whatever else is published until then.
 
@@ -181,15 +186,16 @@ async def connect(
     will: Will | None = None,
     keepalive: int = KEEPALIVE_SECONDS,
     client_id: str | None = None,
+    avoid: Address | None = None,
 ) -> AsyncIterator[Link]:
-    """Connect to the first of the endpoint's addresses that answers.
+    """Connect to the first of the endpoint's addresses that answers, other than `avoid` if there is one.
 
     `on_message(topic, payload, retained)` is called as messages are read, so nothing queues up. A normal
     exit sends the backlog and withdraws the will. An exit by exception leaves the will to be published.
     """
     if sys.platform == "win32" and isinstance(asyncio.get_running_loop(), asyncio.ProactorEventLoop):
         raise BrokerError("on Windows MQTT needs the selector event loop: start with wattbook_clients.run")
-    link = await _first_link(endpoint, on_message, will, keepalive, client_id or new_client_id())
+    link = await _first_link(endpoint, on_message, will, keepalive, client_id or new_client_id(), avoid)
     try:
         yield link
         await link._leave()
@@ -205,13 +211,19 @@ def new_client_id() -> str:
 
 
 async def _first_link(
-    endpoint: Endpoint, on_message: OnMessage, will: Will | None, keepalive: int, client_id: str
+    endpoint: Endpoint,
+    on_message: OnMessage,
+    will: Will | None,
+    keepalive: int,
+    client_id: str,
+    avoid: Address | None,
 ) -> Link:
     failures: list[BrokerError] = []
     # With other nodes to turn to, a silent one is not worth a long wait.
     in_cluster = len(endpoint.addresses) > 1
     patience = min(keepalive, CLUSTER_SECONDS) if in_cluster else keepalive
-    attempts = [(address, CLUSTER_SECONDS if in_cluster else None) for address in endpoint.addresses]
+    nodes = [address for address in endpoint.addresses if address != avoid] or endpoint.addresses
+    attempts = [(address, CLUSTER_SECONDS if in_cluster else None) for address in nodes]
     silent = 0
     for address, seconds in attempts:
         session = AiomqttClient(
@@ -237,8 +249,8 @@ async def _first_link(
         except TimeoutError:
             failures.append(BrokerUnreachable(f"cannot reach a broker at {address} (it does not answer)"))
             silent += 1
-            if silent == len(endpoint.addresses):  # all of them: more likely it is our own link that is slow
-                attempts += [(address, None) for address in endpoint.addresses]
+            if silent == len(nodes):  # all of them: more likely it is our own link that is slow
+                attempts += [(address, None) for address in nodes]
         except (aiomqtt.MqttError, UnicodeError) as error:
             session.release()
             failures.append(_explain(error, address, endpoint))

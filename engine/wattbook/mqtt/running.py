@@ -15,6 +15,8 @@ from wattbook.mqtt.wire import OnMessage
 
 _FIRST_DELAY = 0.05
 _LONGEST_DELAY = 2.0
+_LONGEST_DELAY_IN_CLUSTER = 0.5
+_SHUNNED_SECONDS = 12.0  # about as long as the other nodes take to elect a leader
 _STEADY_SECONDS = 5.0
 _REFUSALS_TOLERATED = 3  # a broker that is starting or reloading may refuse a good login
 _T = TypeVar("_T")
@@ -52,15 +54,17 @@ async def stay_connected(
     give_up = time.monotonic() + patience
     client_id = new_client_id()  # kept, so that the broker ends a half-dead connection when the next arrives
     connected_before, failures, refusals = False, 0, 0
+    longest_delay = _LONGEST_DELAY if len(endpoint.addresses) == 1 else _LONGEST_DELAY_IN_CLUSTER
+    shunned_until = 0.0  # for the node that fell silent, which is the last in turn
     while True:
-        connected_at = None
+        link, connected_at = None, None
+        avoid = endpoint.addresses[-1] if time.monotonic() < shunned_until else None
         try:
             this_will = will() if callable(will) else will
             async with connect(
-                endpoint, on_message, will=this_will, keepalive=keepalive, client_id=client_id
+                endpoint, on_message, will=this_will, keepalive=keepalive, client_id=client_id, avoid=avoid
             ) as link:
                 connected_at = time.monotonic()
-                endpoint = endpoint.starting_at(link.address)
                 return await link.unless_lost(session(link))
         except (ConnectionLost, BrokerUnreachable) as error:
             connected_before = connected_before or connected_at is not None
@@ -79,7 +83,9 @@ async def stay_connected(
             on_failure(failure)
         elif failures == 0:
             log.warning("%s; trying again", failure)
-        delay = _LONGEST_DELAY / 2 if refusals else min(_FIRST_DELAY * 2 ** min(failures, 10), _LONGEST_DELAY)
+        delay = _LONGEST_DELAY / 2 if refusals else min(_FIRST_DELAY * 2 ** min(failures, 10), longest_delay)
         failures += 1
-        endpoint = endpoint.rotated()
+        if link is not None:
+            endpoint = endpoint.ending_with(link.address)
+            shunned_until = time.monotonic() + _SHUNNED_SECONDS if link.fell_silent else 0.0
         await asyncio.sleep(delay * random.uniform(0.5, 1.0))  # so that a crowd does not return at once
