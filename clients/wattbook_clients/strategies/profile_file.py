@@ -1,19 +1,60 @@
-"""Profiles as tables."""
+"""Profiles as tables, meter exports and price downloads."""
 
 from collections.abc import Mapping, Sequence
-from itertools import islice
+from dataclasses import dataclass
+from datetime import datetime
 from os import PathLike
-from typing import Any
+from statistics import fmean
+from typing import Any, NamedTuple
 
 from msgspec import defstruct
+from msgspec.structs import replace
 
-from wattbook.formats.tables import DEFAULT_OPTIONS, Table, TableOptions, read_table
+from wattbook.formats.columns import SeriesTime
+from wattbook.formats.exports.prices import read_price_download
+from wattbook.formats.header import own_header
+from wattbook.formats.loaded import TIME_NAMES, Loaded
+from wattbook.formats.measures import Dimension
+from wattbook.formats.meters import read_meters, report
+from wattbook.formats.series import fit_rows, place_rows
+from wattbook.formats.spellings import Spellings
+from wattbook.formats.tables import DEFAULT_OPTIONS, Table, TableOptions
+from wattbook.protocol.commands import Side
 from wattbook.protocol.errors import InputError
-from wattbook.protocol.periods import Period
+from wattbook.protocol.periods import format_time, parse_time
+from wattbook.protocol.settings import Settings
 from wattbook_clients.strategies.profiles import Profile
+from wattbook_clients.strategies.rules import Rules
 
 MAX_ROWS = 200_000
 """More than five years of quarter-hours."""
+
+_POWER: tuple[Dimension, ...] = ("power",)
+_UNITS: dict[str, tuple[Dimension, ...]] = {
+    "quantity": ("energy", "power"),
+    "actual": ("energy", "power"),
+    "limit": ("price",),
+}
+
+
+class Use(NamedTuple):
+    """Where and when a profile is traded, which a file in other units or intervals must be fitted to."""
+
+    rules: Rules
+    side: Side
+    start: float
+    """Market time. An export that ends before it stands for its mean day."""
+
+    @property
+    def market(self) -> Settings:
+        rules: Any = self.rules
+        return Settings(unit=rules.unit, period_minutes=rules.period_minutes, timezone=rules.timezone)
+
+
+@dataclass(frozen=True)
+class _Recorded(Profile):
+    def _check_periods(self, periods: Sequence[str], rules: Rules) -> None:
+        """They are the market's already. A gap has been reported, and the bot sits it out."""
 
 
 def read_profile(
@@ -22,23 +63,41 @@ def read_profile(
     constants: Mapping[str, float] | None = None,
     options: TableOptions = DEFAULT_OPTIONS,
     optional: Sequence[str] = (),
+    use: Use | None = None,
 ) -> Profile:
-    """Read these columns, and `period` and `actual` if they are there. A constant replaces its column."""
+    """Read these columns, and `period` and `actual` if they are there. A constant replaces its column.
+
+    Given its `use`, a meter export can be the `quantity`, or a price download the `limit`.
+    """
     constants = constants or {}
     required = [name for name in columns if name not in constants]
     optional = [name for name in ("actual", *optional) if name not in constants and name not in required]
+    units = _UNITS | {name: _POWER for name in (*required, *optional) if name.endswith("_mw")}
+    names = Spellings(TIME_NAMES, units if use else {}, silent=" ".join(constants))
+    if use and required and set(required) <= {"quantity", "limit"}:
+        found = own_header(path, options, names, "participant", *required).positions
+        if "participant" in found or found.keys().isdisjoint(required):
+            return _from_export(path, required, constants, options, use)
     fields: list[Any] = [(name, float) for name in required]
     fields += [(name, float | None, None) for name in optional]
-    table = read_table(path, defstruct("ProfileRow", [*fields, ("period", Period | None, None)]), options)
-    rows: list[tuple[int, Any]] = list(islice(table, MAX_ROWS + 1))
+    row_type = defstruct("ProfileRow", [*fields, ("period", SeriesTime | int | None, None)])
+    loaded = Loaded(path, row_type, options, names, MAX_ROWS)
+    loaded.refuse_suspects({})
+    place_rows(loaded, lambda row: None)
+    if use:
+        fit_rows(loaded, lambda row: None, use.market)
+        loaded.finish(use.market, in_market_unit=True)
+    table, rows = loaded.table, list(zip(loaded.lines, loaded.rows, strict=True))
     if not 0 < len(rows) <= MAX_ROWS:
         raise table.error(f"a profile needs from 1 to {MAX_ROWS:,} rows")
     periods = None
     if "period" in table.columns:
         rows = _in_delivery_order(table, rows)
-        periods = [row.period for _, row in rows] if isinstance(rows[0][1].period, str) else None
+        if isinstance(rows[0][1].period, datetime):
+            periods = [format_time(row.period.timestamp()) for _, row in rows]
     given = [name for name in optional if any(getattr(row, name) is not None for _, row in rows)]
     values = {name: _column(table, rows, name) for name in (*required, *given)}
+    report(None, loaded.notes, None)
     return Profile({**values, **constants}, periods=periods, file=path, lines=[line for line, _ in rows])
 
 
@@ -49,6 +108,7 @@ def make_profile(
     limit: float | None,
     options: TableOptions,
     optional: Sequence[str] = (),
+    use: Use | None = None,
 ) -> Profile:
     """From what a scenario or the command line gives: a file, constants, or both."""
     constants = {
@@ -57,7 +117,56 @@ def make_profile(
     for name in constants:
         if name not in columns:
             raise InputError(f"this strategy takes none: its profile holds {', '.join(columns)}", field=name)
-    return Profile(constants) if path is None else read_profile(path, columns, constants, options, optional)
+    return (
+        Profile(constants) if path is None else read_profile(path, columns, constants, options, optional, use)
+    )
+
+
+def _from_export(
+    path: str | PathLike[str],
+    required: Sequence[str],
+    constants: Mapping[str, float],
+    options: TableOptions,
+    use: Use,
+) -> Profile:
+    if len(required) > 1:
+        cause = (
+            "a profile needs the columns quantity and limit: for a meter export give the limit as a number"
+        )
+        raise InputError(f"{cause}, and for a price download the quantity", file=path)
+    market, name = use.market, required[0]
+    if options.timezone == market.timezone:  # the default, which a zone in the header overrules
+        options = replace(options, timezone=None)
+    if name == "limit":
+        priced = read_price_download(path, market, options)
+        report(path, priced.notes, None)
+        values = priced.export_prices if use.side == "sell" and priced.export_prices else priced.prices
+    else:
+        # A seller offers what the meter saw fed in, and a buyer bids for what it saw drawn.
+        sign = 1 if use.side == "sell" else -1
+        values = {at: max(sign * net, 0.0) + 0.0 for at, net in _net_energy(path, market, options).items()}
+        if values and not any(values.values()):
+            raise InputError(f"the meter shows nothing to {use.side} in any period", file=path)
+    if values and parse_time(max(values)) >= use.start:
+        periods = sorted(values)
+        return _Recorded({name: [values[at] for at in periods], **constants}, periods=periods, file=path)
+    slots: list[list[float]] = [[] for _ in range(use.rules.periods_per_day)]
+    for period, value in values.items():
+        slots[use.rules.slot(period)].append(value)
+    if not all(slots):
+        raise InputError("the file ends before trading starts, and holds no whole day to repeat", file=path)
+    report(path, ["the file ends before trading starts, so its mean day is repeated"], None)
+    return Profile({name: list(map(fmean, slots)), **constants}, file=path)
+
+
+def _net_energy(path: str | PathLike[str], market: Settings, options: TableOptions) -> dict[str, float]:
+    readings = list(read_meters(path, market, options, participant="bot"))
+    if len({reading.participant for reading in readings}) > 1:
+        cause = "the table has several meters: `wattbook meters --participant NAME --out FILE` takes out one"
+        raise InputError(cause, file=path)
+    if any(isinstance(reading.period, int) for reading in readings):
+        raise InputError("as a profile, a meter table needs times as its periods", file=path)
+    return {str(reading.period): reading.quantity for reading in readings}
 
 
 def _column(table: Table[Any], rows: list[tuple[int, Any]], name: str) -> list[Any]:

@@ -1,11 +1,14 @@
 """Find a table's header among titles, notes and other sheets."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from wattbook.formats.numerals import is_mostly_numbers
-from wattbook.formats.sheets import View
-from wattbook.formats.text import FilePath
+from wattbook.formats.options import TableOptions
+from wattbook.formats.sheets import View, open_sheets
+from wattbook.formats.spellings import Spellings
+from wattbook.formats.text import FilePath, TextFile
 from wattbook.formats.words import key, nearest, quoted
 from wattbook.protocol.errors import InputError
 
@@ -67,3 +70,9 @@ def no_header(views: Sequence[View], names: Sequence[str]) -> Header | None:
         if len(cells) >= len(names) and is_mostly_numbers(cells[: len(names)])
     ]
     return min(starts, key=lambda start: start.line, default=None)
+
+
+def own_header(path: FilePath, options: TableOptions, spellings: Spellings, *names: str) -> Header:
+    """The row with the most of these columns, which tells a table of ours from a supplier's file."""
+    views = open_sheets(TextFile(path, options.encoding), options.sheet).views()
+    return best_header(views, partial(spellings.locate, names)) or Header("", 0, [], {})

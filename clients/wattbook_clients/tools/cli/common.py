@@ -3,11 +3,15 @@
 import sys
 from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from datetime import datetime
 from decimal import Decimal
 from pathlib import Path
 from typing import Annotated
+from zoneinfo import ZoneInfo
 
 import typer
+
+from wattbook.protocol.errors import InputError
 
 DEFAULT_BROKER = "mqtt://127.0.0.1:1883"
 
@@ -16,6 +20,7 @@ DataFolder = Annotated[Path, typer.Option("--data", metavar="DIR", help="The mar
 OutFolder = Annotated[
     Path | None, typer.Option("--out", metavar="DIR", help="Write CSV tables and report.html here.")
 ]
+OutFile = Annotated[Path | None, typer.Option("--out", metavar="FILE", help="Write a CSV table here.")]
 MarketFile = Annotated[Path | None, typer.Option("--market", metavar="FILE", help="A market.toml to use.")]
 MarketName = Annotated[str, typer.Option("--market-name", metavar="NAME", help="The market on the broker.")]
 BrokerUrl = Annotated[
@@ -66,6 +71,23 @@ def _cell(value: object) -> str:
 def printable(text: str) -> str:
     """Users' text without the control characters that a terminal would obey."""
     return "".join(letter if letter.isprintable() else "\N{REPLACEMENT CHARACTER}" for letter in text)
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    """On standard error, so that they are seen beside --json too."""
+    for note in notes:
+        print(f"Warning: {printable(note)}", file=sys.stderr)
+
+
+def local_day(period: str | int, timezone: str) -> str:
+    if isinstance(period, int):
+        return "numbered"
+    return datetime.fromisoformat(period).astimezone(ZoneInfo(timezone)).date().isoformat()
+
+
+def check_out(out: Path | None, source: Path) -> None:
+    if out is not None and out.exists() and source.exists() and out.samefile(source):
+        raise InputError(f"--out would overwrite {source}: give another name")
 
 
 @contextmanager

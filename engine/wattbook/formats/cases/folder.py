@@ -7,7 +7,9 @@ from msgspec import Struct, field
 from wattbook.clearing.case import Case
 from wattbook.clearing.input_checks import check_case
 from wattbook.formats.cases.book import BookRow, read_book
-from wattbook.formats.cases.network import BusRow, LimitRow, LoadRow, read_loads, read_network
+from wattbook.formats.cases.network import BusRow, LimitRow, LineRow, LoadRow, read_loads, read_network
+from wattbook.formats.cases.price_files import download_rows, is_download, with_prices
+from wattbook.formats.cases.price_scale import scale_notes
 from wattbook.formats.cases.resources import GridRow, RenewableRow, read_resources
 from wattbook.formats.cases.source import Source
 from wattbook.formats.options import TableOptions
@@ -15,6 +17,8 @@ from wattbook.formats.settings_file import read_settings, read_toml
 from wattbook.formats.words import nearest
 from wattbook.protocol.auction import AuctionBook
 from wattbook.protocol.errors import InputError
+from wattbook.protocol.periods import Period
+from wattbook.protocol.resources import Storage, Turbine
 from wattbook.protocol.settings import Settings
 
 TABLES = ("book", "buses", "lines", "limits", "loads", "generators", "renewables", "storage", "grid")
@@ -63,14 +67,29 @@ def read_folder(folder: Path, settings: Settings | None, options: TableOptions) 
 def read_tables(
     paths: dict[str, Path], settings: Settings, options: TableOptions, impedance_scale: float = 1.0
 ) -> Case:
-    source = Source(paths, settings, options)
-    # Every table that can name a period is read first: a row without one stands for all of them.
+    source = Source(paths, settings, options, impedance_scale)
+    source.load("buses", BusRow)
+    source.load("lines", LineRow)
+    source.load("book", BookRow)
+    source.load("loads", LoadRow)
+    source.load("renewables", RenewableRow)
+    source.load("limits", LimitRow, "forward_mw", "backward_mw")
+    source.load("generators", Turbine, "cost_linear")
+    source.load("storage", Storage)
+    if not (downloaded := is_download(source)):
+        source.load("grid", GridRow)
+        source.require("grid", "price_file" if source.has("grid", "price_file") else "price")
+
+    # Every table that can name a period comes first: a row without one stands for all of them.
     book_rows = source.timed_rows("book", BookRow)
     load_rows = source.timed_rows("loads", LoadRow)
     renewable_rows = source.timed_rows("renewables", RenewableRow)
     grid_rows = source.timed_rows("grid", GridRow)
-    limit_rows = source.timed_rows("limits", LimitRow, "forward_mw", "backward_mw")
+    limit_rows = source.timed_rows("limits", LimitRow)
+    grid_rows = download_rows(source) if downloaded else with_prices(source, grid_rows)
     bus_rows = source.rows("buses", BusRow)
+    for table, rows in (("loads", load_rows), ("grid", grid_rows)):
+        _note_holes(source, table, {period for _, period, _ in rows})
 
     orders, flexible = read_book(source, book_rows)
     resources = read_resources(source, renewable_rows, grid_rows)
@@ -81,10 +100,19 @@ def read_tables(
         resources=resources,
         seed=settings.auction.seed,
     )
-    network = read_network(source, bus_rows, limit_rows, impedance_scale)
-    case = Case(settings, book, network, read_loads(source, bus_rows, load_rows))
+    network = read_network(source, bus_rows, limit_rows)
+    loads = read_loads(source, bus_rows, load_rows)
+    case = Case(settings, book, network, loads, notes=(*source.notes, *scale_notes(settings, book)))
     check_case(case, source.origins)
     return case
+
+
+def _note_holes(source: Source, table: str, covered: set[Period | None]) -> None:
+    """A period without a row has no load, or no grid. That is allowed, but seldom meant."""
+    periods = source.periods()
+    if covered and None not in covered and (holes := [period for period in periods if period not in covered]):
+        where = f"{len(holes):,} of the case's {len(periods):,} periods, first for {holes[0]}"
+        source.notes.append(f"{source.paths[table].name}: there is nothing for {where}")
 
 
 def _table_files(folder: Path) -> list[tuple[str, Path]]:

@@ -36,13 +36,14 @@ class LoadRow(TimedRow, kw_only=True, gc=False):
     load_mw: float
     load_mvar: float = 0.0
     owner: str | None = None
+    name: str | None = None
+    """Tells apart the series of two loads at one bus."""
 
 
 def read_network(
     source: Source,
     bus_rows: list[tuple[int, BusRow]],
     limit_rows: list[tuple[int, Period | None, LimitRow]],
-    impedance_scale: float,
 ) -> Network | None:
     if "buses" not in source.paths and "lines" not in source.paths:
         if limit_rows:
@@ -52,7 +53,7 @@ def read_network(
     for line, bus in buses.items():
         source.noted(bus, "buses", line)
     lines = [
-        source.noted(_line(row, impedance_scale), "lines", line)
+        source.noted(Line(row.from_bus, row.to_bus, row.x_pu, row.r_pu, row.limit_mw), "lines", line)
         for line, row in source.rows("lines", LineRow)
     ]
     limits = [
@@ -67,10 +68,6 @@ def read_network(
     ends = dict.fromkeys(name for line in lines for name in (line.from_bus, line.to_bus))
     implied = tuple(source.noted(Bus(name), "lines", None) for name in ends)
     return source.noted(Network(implied, tuple(lines), tuple(limits)), "lines", None)
-
-
-def _line(row: LineRow, scale: float) -> Line:
-    return Line(row.from_bus, row.to_bus, row.x_pu * scale, row.r_pu * scale, row.limit_mw)
 
 
 def read_loads(

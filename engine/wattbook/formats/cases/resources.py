@@ -29,10 +29,15 @@ class GridRow(TimedRow, kw_only=True, gc=False):
     name: str | None = None
     bus: str | None = None
     max_import_mw: float
-    price: float
+    price: float | None = None
     max_export_mw: float = 0.0
-    export_price: float = 0.0
+    export_price: float | None = None
     owner: str | None = None
+    price_file: str | None = None
+    zone: str | None = None
+    price_factor: float | None = None
+    markup: float | None = None
+    export_markup: float | None = None
 
 
 _Row = TypeVar("_Row", RenewableRow, GridRow)
@@ -46,10 +51,7 @@ def read_resources(
     for _, _, row in grid_rows:
         row.name = row.name or (f"grid-{row.bus}" if several else "grid")
     return (
-        *(
-            source.noted(unit, "generators", line)
-            for line, unit in source.rows("generators", Turbine, "cost_linear")
-        ),
+        *(source.noted(unit, "generators", line) for line, unit in source.rows("generators", Turbine)),
         *(_renewable(source, rows) for rows in _by_name(source, "renewables", renewable_rows)),
         *(source.noted(store, "storage", line) for line, store in source.rows("storage", Storage)),
         *(_connection(source, rows) for rows in _by_name(source, "grid", grid_rows)),
@@ -86,7 +88,11 @@ def _renewable(source: Source, rows: _Rows[RenewableRow]) -> Renewable:
 def _connection(source: Source, rows: _Rows[GridRow]) -> GridConnection:
     offers = tuple(
         source.noted(
-            GridOffer(period, row.max_import_mw, row.price, row.max_export_mw, row.export_price), "grid", line
+            GridOffer(
+                period, row.max_import_mw, row.price or 0.0, row.max_export_mw, row.export_price or 0.0
+            ),
+            "grid",
+            line,
         )
         for line, named, row in rows
         for period in source.meant(named)

@@ -1,0 +1,50 @@
+"""What no header reveals about some known files. Everything else is read from the file itself."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from wattbook.formats.exports.vocabulary import Words
+
+
+class Supplier(NamedTuple):
+    name: str = ""
+    signs: str = ""
+    """The header holds each of these words."""
+    unit: str | None = None
+    drawn: str = ""
+    """Words that mean energy drawn in this file. `*` is any column that names no direction."""
+    fed_in: str = ""
+    marks_end: bool = False
+    day_first: bool = False
+    changes_only: bool = False
+    """A row is written only when the value changes."""
+
+
+SUPPLIERS = (
+    Supplier("Enedis", "horodate valeur", marks_end=True, day_first=True),
+    Supplier("E-REDES", "data hora (?:registad*|medid*|ativa)", marks_end=True),
+    Supplier("e-distribuzione", "giorno 00_00_00_15", unit="kWh", drawn="*"),
+    Supplier("Datadis", "cups hora", unit="kWh", drawn="ae consum*", fed_in="as", marks_end=True),
+    Supplier("Netz NÖ", "messzeitpunkt", marks_end=True),
+    Supplier("DSMR-reader", "electricity_1_returned", unit="kWh"),
+    Supplier("Fingrid Datahub", "alkuaika maara", unit="kWh", drawn="*"),
+    Supplier("Eloverblik", "malepunkt* maengde", unit="kWh", drawn="*"),
+    Supplier("Low Carbon London", "lclid", drawn="*"),
+    Supplier("ESB Networks", "mprn", day_first=True),
+    Supplier("Fluvius", "ean register volume", day_first=True),
+    Supplier("Home Assistant", "entity_id last_changed", changes_only=True),
+    Supplier("ENTSO-E", "mtu", unit="/MWh", day_first=True),
+    Supplier("Nord Pool", "delivery_start", unit="/MWh", day_first=True),
+    Supplier("Energinet", "price_area (?:hour|time)_dk", unit="/MWh"),
+    Supplier("GME", "ora pun", unit="/MWh"),
+    Supplier("Octopus Energy", "agile", unit="p/kWh", day_first=True),
+    Supplier("Octopus Energy", "value_inc_vat", unit="p/kWh"),
+)
+
+
+def find_supplier(header: Sequence[str]) -> Supplier:
+    for supplier in SUPPLIERS:
+        signs = map(Words, supplier.signs.split())
+        if all(any(cell in sign for cell in header) for sign in signs):
+            return supplier
+    return Supplier()
