@@ -1,6 +1,7 @@
 import pytest
 from msgspec.structs import replace
 
+from tests.support.docs import ROOT
 from wattbook.formats.cases import read_case
 from wattbook.protocol.resources import Renewable, Storage
 from wattbook_clients.tools.reports import write_report
@@ -57,6 +58,12 @@ def test_the_cases_differ_as_their_names_say(study):
         assert len({row["retail"] for row in rows(study, "revenues", plant=plant)}) == 1
     pooled = [row["revenue"] for row in study.data["intermediary"]]
     assert pooled == sorted(set(pooled), reverse=True)
+
+
+def test_the_manual_gives_todays_revenues(study):
+    page = (ROOT / "docs/studies.md").read_text("utf-8")
+    for row in study.data["totals"]:
+        assert "| {case}: {name} | {with_penalty:.0f} | {without_penalty:.0f} |".format(**row) in page
 
 
 def test_a_worker_finds_what_this_process_finds_for_the_same_seed(study):
