@@ -78,7 +78,7 @@ def test_an_invalid_command_is_rejected_as_it_would_be_live(read, fault):
         ("17", "not a JSON object"),
         ('{"id": ' + "[" * 100_000, "not valid JSON"),
         (json.dumps(ORDER | {"time": "soon"}), "field 'time'"),
-        (json.dumps(ORDER | {"time": 1797926400000}), "field 'time'"),
+        (json.dumps(ORDER | {"time": 20261222100000}), "field 'time'"),
         (json.dumps(ORDER | {"participant": ["x"]}), "field 'participant'"),
     ],
     ids=lambda text: text[-20:],

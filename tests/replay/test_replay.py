@@ -198,6 +198,7 @@ def test_the_nasdaq_sample_matches_its_recorded_executions(cases):
         3989,
     )
     assert summary.commands + sum(summary.skipped.values()) == 91_997
+    assert summary.notes == []  # its 50 levels are enough
 
 
 def test_the_epex_sample_replays(cases):

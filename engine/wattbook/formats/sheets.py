@@ -3,7 +3,7 @@
 import csv
 import re
 import warnings
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from datetime import date, datetime, time, timedelta
 from io import StringIO
@@ -30,6 +30,13 @@ Chunk = tuple[Sequence[int], list[list[str]]]
 """Some rows, and the line on which each starts."""
 
 
+class Columns(NamedTuple):
+    """Rows of one width, none of them empty, by column."""
+
+    lines: Sequence[int]
+    cells: Sequence[Sequence[str]]
+
+
 class View(NamedTuple):
     """One way to see a file as a table: split at one delimiter, or one sheet of a workbook."""
 
@@ -48,9 +55,29 @@ class Delimited:
         return [View(mark, [_split(line, mark) for line in lines]) for mark in delimiters]
 
     def chunks(self, view: str, skip: int) -> Iterator[Chunk]:
-        reader = csv.reader(
-            islice(self._lines(), skip, None), delimiter=view, skipinitialspace=True, strict=True
-        )
+        return self._parsed(islice(self._lines(), skip, None), view, skip)
+
+    def quick_chunks(self, view: str, skip: int, width: int) -> Iterator[Chunk | Columns]:
+        """Like `chunks`, but a block of plain rows of this width is cut straight into columns."""
+        blocks, passed = self.blocks(), 0
+        for block in blocks:
+            if passed < skip:
+                *top, block = block.split("\n", skip - passed)
+                passed += len(top)
+            if '"' in block:  # a quoted cell may run on into the next block
+                yield from self._parsed(
+                    chain.from_iterable(map(StringIO, chain([block], blocks))), view, passed
+                )
+                return
+            count = block.count("\n")
+            if cells := _plain_columns(block, view, count, width):
+                yield Columns(range(passed + 1, passed + count + 1), cells)
+            else:
+                yield from self._parsed(StringIO(block), view, passed)
+            passed += count
+
+    def _parsed(self, lines: Iterable[str], view: str, skip: int) -> Iterator[Chunk]:
+        reader = csv.reader(lines, delimiter=view, skipinitialspace=True, strict=True)
         while True:
             first = skip + reader.line_num + 1
             rows: list[list[str]] = []
@@ -79,6 +106,20 @@ class Delimited:
                     cause = "the lines that are longer than 256 KiB add up to more than 32 MiB"
                     raise InputError(cause, file=self.file.path)
             yield block
+
+
+def _plain_columns(block: str, mark: str, count: int, width: int) -> list[list[str]] | None:
+    """Each line's end becomes a cell of its own, which shows whether all rows have the same width."""
+    if not count or len(block) > csv.field_size_limit():
+        return None
+    text = block.replace("\n", f"{mark}\n{mark}")
+    if " " in text and (text[0] == " " or f"{mark} " in text):
+        return None
+    cells, step = text.split(mark), width + 1
+    if len(cells) != count * step + 1 or cells[width::step].count("\n") != count:
+        return None
+    columns = [cells[at:-1:step] for at in range(width)]
+    return columns if any(all(map(str.strip, column)) for column in columns) else None
 
 
 def _split(line: str, delimiter: str) -> list[str]:

@@ -13,7 +13,7 @@ from wattbook.formats.columns import CellError, Column, Converter, Kind, columns
 from wattbook.formats.header import Header, best_header, check_header, no_header
 from wattbook.formats.measures import split_zone
 from wattbook.formats.options import DEFAULT_OPTIONS, TableOptions
-from wattbook.formats.sheets import View, Workbook, open_sheets
+from wattbook.formats.sheets import Columns, View, Workbook, open_sheets
 from wattbook.formats.spellings import NO_SPELLINGS, Spellings
 from wattbook.formats.text import FilePath, TextFile
 from wattbook.formats.words import key, quoted
@@ -141,11 +141,22 @@ class Table(Generic[Row]):
                 raise self.error(f"the sheets {sheets} all hold such a table: choose one with --sheet")
         return header
 
-    def _cells(self) -> Iterator[tuple[Sequence[int], list[tuple[str, ...]]]]:
+    def _cells(self) -> Iterator[tuple[Sequence[int], Sequence[Sequence[str]]]]:
         """Chunks of the table as columns of text, without the empty rows."""
         width = len(self._header.cells)
         named = max(index for index, cell in enumerate(self._header.cells, 1) if cell.strip())
-        for lines, rows in self._sheets.chunks(self._header.view, self._header.line):
+        sheets, view, skip = self._sheets, self._header.view, self._header.line
+        for chunk in (
+            sheets.chunks(view, skip)
+            if isinstance(sheets, Workbook)
+            else sheets.quick_chunks(view, skip, width)
+        ):
+            if isinstance(chunk, Columns):
+                if not "".join(chain.from_iterable(chunk.cells[named:])):
+                    yield chunk.lines, chunk.cells[:named]
+                    continue
+                chunk = chunk.lines, list(map(list, zip(*chunk.cells, strict=True)))
+            lines, rows = chunk
             filled = list(map(str.strip, map("".join, rows)))
             if not all(filled):
                 lines, rows = list(compress(lines, filled)), list(compress(rows, filled))

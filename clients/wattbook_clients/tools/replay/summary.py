@@ -76,11 +76,6 @@ class Tally:
                     self.notes.append(f"Auction {event.auction} failed: {event.detail}")
 
     def summary(self, format: str, market: Market, skipped: Counter[str], figures: Counter[str]) -> Summary:
-        notes = list(self.notes)
-        if late := figures["rows_out_of_time_order"]:
-            notes.append(
-                f"{late:,} rows are earlier than one before them: sort the file by transaction time."
-            )
         return Summary(
             format=format,
             commands=self.commands,
@@ -94,7 +89,7 @@ class Tally:
             reasons=dict(self._reasons.most_common()),
             rejections=self._rejections,
             skipped=dict(skipped.most_common()),
-            notes=notes,
+            notes=list(self.notes),
             recorded_executions=figures.get("recorded_executions"),
             matched_executions=figures.get("matched_executions"),
         )

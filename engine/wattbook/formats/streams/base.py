@@ -2,14 +2,15 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from math import inf
 from typing import ClassVar
 
 from msgspec.structs import replace
 
 from wattbook.formats.options import TableOptions
 from wattbook.formats.settings_file import read_settings
-from wattbook.formats.streams.rows import Batch, Row, plain_command, seconds
+from wattbook.formats.streams.rows import Batch, Row, Time, plain_command, seconds
 from wattbook.formats.text import FilePath, TextFile
 from wattbook.protocol.codec import Undecodable
 from wattbook.protocol.commands import Command
@@ -46,6 +47,7 @@ class Stream(ABC):
         """What else the format counts, such as `recorded_executions`."""
         self.notes: list[str] = []
         """What a user should know about the file. Complete once a reading has ended."""
+        self._latest, self._late_rows, self._first_late = -inf, 0, 0
 
     def __iter__(self) -> Iterator[tuple[float | None, str, Command | Undecodable]]:
         for _, rows in self.batches():
@@ -57,7 +59,16 @@ class Stream(ABC):
         self.skipped.clear()
         self.figures.clear()
         self.notes.clear()
-        return (batch for batch in self._batches() if batch.rows)
+        self._latest, self._late_rows = -inf, 0
+        for batch in self._batches():
+            if batch.rows:
+                yield batch
+        if self._late_rows:
+            rows = "1 row is" if self._late_rows == 1 else f"{self._late_rows:,} rows are"
+            self.notes.append(
+                f"Times run backwards: {rows} earlier than one above, first in line {self._first_late}. "
+                "Rows are played in file order, at the latest time so far: sort the file by time."
+            )
 
     def review(self, rows: list[Row], answers: list[list[Event]]) -> int:
         """Compare a market's events with the recording. Returns the number of rows that proved moot."""
@@ -70,6 +81,22 @@ class Stream(ABC):
     def period_name(self, period: Period) -> Period:
         """How results should name a period of this stream."""
         return period
+
+    def _watch_times(self, lines: Sequence[int], times: Sequence[Time]) -> None:
+        """Count the rows that are earlier than one above them. Each reader passes all its times."""
+        try:
+            in_order = list(times) == sorted(times)  # type: ignore[type-var]
+        except TypeError:  # some have no time, or numbers and dates are mixed
+            in_order = False
+        if in_order and times[0] is not None and (seconds(times[0]) or 0.0) >= self._latest:
+            self._latest = seconds(times[-1]) or 0.0
+            return
+        for line, time in zip(lines, map(seconds, times), strict=True):
+            if time is not None and time < self._latest:
+                self._first_late = self._first_late if self._late_rows else line
+                self._late_rows += 1
+            elif time is not None:
+                self._latest = time
 
     @abstractmethod
     def _batches(self) -> Iterator[Batch]: ...

@@ -7,6 +7,7 @@ from math import inf
 
 from msgspec import Struct, field
 
+from wattbook.formats.spellings import Spellings
 from wattbook.formats.streams.base import Stream, exchange_rules
 from wattbook.formats.streams.rows import Batch, CancelRow, LimitRow, ModifyRow, Row
 from wattbook.formats.tables import read_table
@@ -19,6 +20,7 @@ _QUARTER = 900
 _TIME_IN_FORCE: dict[str, TimeInForce] = {"non": "gtc", "ioc": "ioc", "fok": "fok"}
 _MATCHES = "recorded matches (the replay makes its own)"
 _CLOSED = "removals of orders that were not open"
+_SPELLINGS = Spellings({"UserDefinedBlock": "IsUserDefinedBlock IsBlock"})
 
 
 class Record(Struct, kw_only=True, gc=False):
@@ -30,7 +32,6 @@ class Record(Struct, kw_only=True, gc=False):
     product: str = field(name="Product", default="")
     restriction: str = field(name="ExecutionRestriction", default="NON")
     block: str = field(name="UserDefinedBlock", default="")
-    block_2020: str = field(name="IsBlock", default="")
     action: str = field(name="ActionCode")
     time: datetime = field(name="TransactionTime")
     validity: datetime | float | None = field(name="ValidityTime", default=None)  # pandas writes none as 0.0
@@ -81,20 +82,19 @@ class Epex(Stream):
         return self.skipped.total() - before
 
     def _batches(self) -> Iterator[Batch]:
-        table = read_table(self.file, Record, self.options)
+        table = read_table(self.file, Record, self.options, names=_SPELLINGS)
         if "DeliveryEnd" not in table.columns:
             table.require("Product")
         orders = _Orders(self.skipped)
         latest = -inf
         for lines, records in table.chunks():
+            self._watch_times(lines, [record.time for record in records])
             rows: list[tuple[int, Row]] = []
             for line, record in zip(lines, records, strict=True):
                 time = record.time.timestamp()
                 if time > latest:
                     rows += orders.settle_matches(time)
                     latest = time
-                elif time < latest:
-                    self.figures["rows_out_of_time_order"] += 1
                 rows += ((line, row) for row in orders.rows(line, record))
             yield _batch(rows)
         yield _batch(orders.settle_matches(latest))
@@ -162,7 +162,7 @@ class _Orders:
 
 
 def _unplayable(record: Record, action: str) -> str | None:
-    if {record.block.lower(), record.block_2020.lower()} & {"y", "yes", "true", "1", "1.0"}:
+    if record.block.lower() in ("y", "yes", "true", "1", "1.0", "1,0"):
         return "block orders"
     if record.minutes not in (15, 30, 60) or record.start.timestamp() % _QUARTER:
         return "block orders"

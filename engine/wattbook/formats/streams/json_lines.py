@@ -3,20 +3,21 @@
 import json
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import reduce
-from operator import or_
 from typing import Any
 
 import msgspec
+from msgspec.structs import force_setattr
 
-from wattbook.formats.dates import parse_moment
 from wattbook.formats.streams.base import Stream
-from wattbook.formats.streams.rows import LAST_SECOND, ROW_TYPES, BadRow, Batch, LimitRow, Row, Time, as_row
+from wattbook.formats.streams.epochs import are_plain_times, epoch_seconds
+from wattbook.formats.streams.json_records import Records, is_plain_period
+from wattbook.formats.streams.row_loops import periods_and_times
+from wattbook.formats.streams.rows import Batch, CancelRow, LimitRow, ModifyRow, Row, Time, as_row
 from wattbook.formats.words import quoted
 from wattbook.protocol.codec import convert_command
 from wattbook.protocol.errors import InputError
 
-_ANY_ROW: msgspec.json.Decoder[Row] = msgspec.json.Decoder(reduce(or_, set(ROW_TYPES.values()) - {BadRow}))
+_USUAL_ROW: msgspec.json.Decoder[Row] = msgspec.json.Decoder(LimitRow | CancelRow | ModifyRow)
 _LIMIT_ROW = msgspec.json.Decoder(LimitRow)  # on its own it needs no `type`
 
 
@@ -24,23 +25,39 @@ class JsonLines(Stream):
     format = "jsonl"
 
     def _batches(self) -> Iterator[Batch]:
-        first = 1
+        records, first = Records(self.options), 1
         for block in self.file.blocks():
             lines = range(first, first + block.count("\n"))
-            rows = _decode_clean(block)
-            yield Batch(lines, rows) if len(rows) == len(lines) else self._line_by_line(first, block)
+            batch = Batch(lines, [] if records.from_table else _decode_clean(block))
+            periods, times = periods_and_times(batch.rows)
+            if len(batch.rows) != len(lines) or not all(map(is_plain_period, periods)):
+                batch = self._line_by_line(first, block, records)
+                times = periods_and_times(batch.rows)[1]
+            if times:
+                self._watch_times(batch.lines, times if are_plain_times(times) else self._in_seconds(batch))
+            yield batch
             first = lines.stop
 
-    def _line_by_line(self, first: int, block: str) -> Batch:
+    def _in_seconds(self, batch: Batch) -> list[Time]:
+        """Changes the rows in place, so that a stream in milliseconds is still decoded a block at a time."""
+        for line, row in zip(*batch, strict=True):
+            if type(row.time) is float:
+                try:
+                    force_setattr(row, "time", epoch_seconds(row.time))
+                except ValueError as error:
+                    raise InputError(str(error), file=self.file.path, line=line, field="time") from None
+        return [row.time for row in batch.rows]
+
+    def _line_by_line(self, first: int, block: str, records: Records) -> Batch:
         lines, rows = [], []
         for line, text in enumerate(block.split("\n"), first):
-            try:
-                rows.append((_ANY_ROW if '"type"' in text else _LIMIT_ROW).decode(text))
+            if row := None if records.from_table else _clean_row(text):
+                rows.append(row)
                 lines.append(line)
-            except (msgspec.DecodeError, RecursionError):
-                for document in self._documents(line, text):
-                    rows.append(self._row(line, document))
-                    lines.append(line)
+                continue
+            for document in self._documents(line, text):
+                rows.append(self._row(line, document, records))
+                lines.append(line)
         return Batch(lines, rows)
 
     def _documents(self, line: int, text: str) -> list[dict[str, Any]]:
@@ -59,38 +76,44 @@ class JsonLines(Stream):
         documents = document if isinstance(document, list) else [document]
         if not all(isinstance(one, dict) for one in documents):
             raise self._unreadable(line, f"{quoted(text)} is not a JSON object")
+        if line == 1 and isinstance(document, dict) and _is_whole_table(document):
+            advice = 'save it from pandas with to_json(orient="records", lines=True)'
+            raise InputError(f"this line holds a whole table: {advice}", file=self.file.path, line=line)
         return documents
 
     def _unreadable(self, line: int, cause: str) -> InputError:
         return InputError(f"{cause}: each line must hold one whole command", file=self.file.path, line=line)
 
-    def _row(self, line: int, document: dict[str, Any]) -> Row:
-        participant = document.pop("participant", None)
-        if type(participant) is int:
-            participant = str(participant)
+    def _row(self, line: int, record: dict[str, Any], records: Records) -> Row:
+        try:
+            document = records.tidy(record)
+        except InputError as error:
+            raise InputError(error.cause, file=self.file.path, line=line, field=error.field) from None
+        participant, time = document.pop("participant", None), document.pop("time", None)
         try:
             msgspec.json.encode(msgspec.convert(participant, str | None))  # half a surrogate pair fails here
         except ValueError:
             raise InputError("it must be text", file=self.file.path, line=line, field="participant") from None
-        try:
-            time = self._time(document.pop("time", None))
-        except ValueError as error:
-            raise InputError(str(error), file=self.file.path, line=line, field="time") from None
-        return as_row(convert_command({"type": "limit"} | document), participant, time)
+        return as_row(convert_command(document), participant, time)
 
-    def _time(self, value: object) -> Time:
-        if value is None or value == "":
-            return None
-        if isinstance(value, str):
-            return parse_moment(value.strip(), self.options, lambda: self.options.date_order)
-        if isinstance(value, int | float) and not isinstance(value, bool) and 0 <= value <= LAST_SECOND:
-            return float(value)
-        raise ValueError("it must be a time such as 2026-12-22T10:00:00Z, or seconds since 1970")
+
+def _is_whole_table(document: dict[str, Any]) -> bool:
+    return (
+        isinstance(document.get("id"), dict) or document.keys() >= {"columns", "data"} or "schema" in document
+    )
+
+
+def _clean_row(text: str) -> Row | None:
+    try:
+        row = (_USUAL_ROW if '"type"' in text else _LIMIT_ROW).decode(text)
+    except (msgspec.DecodeError, RecursionError):
+        return None
+    return row if is_plain_period(getattr(row, "period", None)) else None
 
 
 def _decode_clean(block: str) -> list[Row]:
     """The rows of a block in one call, where all of them name their type or all are limit orders."""
-    for decoder in (_ANY_ROW, _LIMIT_ROW):
+    for decoder in (_USUAL_ROW, _LIMIT_ROW):
         with suppress(msgspec.DecodeError, RecursionError):
             return decoder.decode_lines(block)
     return []

@@ -43,24 +43,42 @@ class Lobster(Stream):
     def review(self, rows: list[Row], answers: list[list[Event]]) -> int:
         """An execution is matched if it makes exactly one trade: with the recorded order, price and size."""
         for row, events in zip(rows, answers, strict=True):
-            if type(row) is Execution:
-                made = [
-                    (event.sell_order if row.side == "buy" else event.buy_order, event.price, event.quantity)
-                    for event in events
-                    if type(event) is Trade
-                ]
-                self.figures["matched_executions"] += made == [(row.resting_order, row.price, row.quantity)]
+            made = [
+                (event.sell_order if row.side == "buy" else event.buy_order, event.price, event.quantity)
+                for event in events
+                if type(event) is Trade
+            ]
+            if type(row) is not Execution:
+                self._count_invented(made)  # a recorded new order never trades on arrival
+            elif made == [(row.resting_order, row.price, row.quantity)]:
+                self.figures["matched_executions"] += 1
+            else:
+                self._count_invented([trade for trade in made if trade[1] != row.price])
+                self._passed_over.add(row.resting_order)
         return 0
+
+    def _count_invented(self, trades: list[tuple[str, float, float]]) -> None:
+        """An order that only outlived its execution shows a queue out of order, and not too few levels."""
+        for order, _, _ in trades:
+            self.figures["invented_trades"] += order not in self._passed_over
 
     def _batches(self) -> Iterator[Batch]:
         self.figures.update(recorded_executions=0, matched_executions=0)
+        self._passed_over: set[str] = set()
         table = read_table(self.file, Message, self.options, has_header=False)
         sizes: dict[str, float] = {}  # of the orders that are open, by the recording
         for lines, messages in table.chunks():
+            self._watch_times(lines, [message.time for message in messages])
             rows = {
                 line: self._row(table, line, one, sizes) for line, one in zip(lines, messages, strict=True)
             }
             yield Batch([line for line in lines if rows[line]], list(filter(None, rows.values())))
+        if invented := self.figures["invented_trades"]:
+            self.notes.append(
+                f"At least {invented:,} of the trades never happened. A LOBSTER file holds only its best "
+                "price levels, so an order that is cancelled further out stays in the replay's book: "
+                "use a file with more levels."
+            )
 
     def _row(self, table: Table[Message], line: int, message: Message, sizes: dict[str, float]) -> Row | None:
         kind, order, size, time = message.type, str(message.order), message.size, message.time

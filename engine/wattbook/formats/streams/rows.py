@@ -23,10 +23,9 @@ from wattbook.protocol.commands import (
 )
 from wattbook.protocol.topics import OPERATOR
 
-LAST_SECOND = 2e11
-"""A larger number is not seconds since 1970; most likely it is milliseconds."""
+COMMANDS: dict[str, Any] = {command.__struct_config__.tag: command for command in get_args(Command)}
 
-Time = Moment | Annotated[float, Meta(ge=0, le=LAST_SECOND)] | None
+Time = Moment | Annotated[float, Meta(ge=0)] | None
 Row = Any
 """One of the types below. Each adds the same two fields to another base, which a static type cannot say."""
 

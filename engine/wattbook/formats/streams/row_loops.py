@@ -1,0 +1,73 @@
+"""The loops that run once for every line of a stream. Like the core, they are compiled where possible."""
+
+from math import inf
+from typing import Any, get_args
+
+from wattbook.formats.streams import rows as row_types
+from wattbook.formats.streams.rows import Row
+from wattbook.protocol.commands import Side, TimeInForce
+
+_SIDES, _TIMES_IN_FORCE = frozenset(get_args(Side)), frozenset(get_args(TimeInForce))
+_LIMIT, _CANCEL, _MODIFY = row_types.LimitRow, row_types.CancelRow, row_types.ModifyRow
+_INFINITY = inf
+
+
+def looked_up(known: dict[str, Any], cells: list[str], unknown: list[int]) -> list[Any]:
+    """The value of each cell. The places of those without one are added to `unknown`."""
+    values = cells.copy()
+    for at in range(len(cells)):
+        values[at] = value = known.get(cells[at], unknown)
+        if value is unknown:
+            unknown.append(at)
+    return values
+
+
+def usual_rows(columns: dict[str, list[Any]]) -> list[Row]:
+    """The orders, changes and cancellations of a table that are plainly valid, and None for other rows."""
+    kinds, ids, participants, times = columns["type"], columns["id"], columns["participant"], columns["time"]
+    sides, periods, prices, quantities = (
+        columns["side"],
+        columns["period"],
+        columns["price"],
+        columns["quantity"],
+    )
+    tifs, expiries, buses, orders = columns["tif"], columns["expires"], columns["bus"], columns["order"]
+    rows: list[Row] = []
+    for at in range(len(kinds)):
+        kind, price, quantity = kinds[at], prices[at], quantities[at]
+        row: Row = None
+        if kind == "limit":
+            side, period, tif = sides[at], periods[at], tifs[at]
+            filled = period is not None and price is not None and quantity is not None
+            if filled and side in _SIDES and tif in _TIMES_IN_FORCE and _finite(price) and _finite(quantity):
+                row = _LIMIT(
+                    ids[at], side, period, price, quantity, tif, expiries[at], buses[at],
+                    participant=participants[at], time=times[at],
+                )  # fmt: skip
+        elif kind == "cancel" and orders[at] is not None:
+            row = _CANCEL(ids[at], orders[at], participants[at], times[at])
+        elif (
+            kind == "modify" and orders[at] is not None and _finite(price or 0.0) and _finite(quantity or 0.0)
+        ):
+            row = _MODIFY(ids[at], orders[at], price, quantity, participant=participants[at], time=times[at])
+        rows.append(row)
+    return rows
+
+
+def _finite(number: float) -> bool:
+    return abs(number) < _INFINITY
+
+
+def periods_and_times(rows: list[Row]) -> tuple[set[Any], list[Any]]:
+    """The periods of the limit orders, and each row's time unless none has one."""
+    periods = set()
+    last = None
+    timed = False
+    for row in rows:
+        if type(row) is _LIMIT:
+            period = row.period
+            if period != last:
+                periods.add(period)
+                last = period
+        timed = timed or row.time is not None
+    return periods, [row.time for row in rows] if timed else []
