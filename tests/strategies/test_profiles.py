@@ -4,7 +4,9 @@ import pytest
 
 from wattbook import InputError, Settings, day_periods
 from wattbook.formats.options import TableOptions
+from wattbook.protocol.periods import parse_time
 from wattbook_clients.strategies import Profile, read_profile
+from wattbook_clients.strategies.profile_file import Use
 from wattbook_clients.strategies.rules import Rules
 
 RULES = Rules.of(Settings(price_min=0, price_max=100))
@@ -88,3 +90,47 @@ def test_a_buyer_may_value_energy_above_the_cap_but_not_below_the_floor(tmp_path
     assert read(tmp_path, day(), "buy", limit=500).values["limit"] == 500
     with pytest.raises(InputError, match=r"^field 'limit': the value -1 is below"):
         read(tmp_path, day(), "buy", limit=-1)
+
+
+def used(tmp_path, text, side="buy", start="2026-06-01T00:00Z", rules=RULES, **constants):
+    path = tmp_path / "profile.csv"
+    path.write_text(text)
+    profile = read_profile(path, COLUMNS, constants, use=Use(rules, side, parse_time(start)))
+    profile.check(rules, COLUMNS, side)
+    return profile
+
+
+EXPORT = "Start,Import (kWh),Export (kWh)\n" + "".join(
+    f"2026-06-0{day} {hour:02}:00,{1000 * day},{5000 * (hour == 12)}\n"
+    for day in (1, 2)
+    for hour in range(24)
+    if (day, hour) != (2, 7)
+)
+
+
+def test_a_meter_export_is_what_a_bot_buys_or_sells(tmp_path, caplog):
+    buyer, seller = (used(tmp_path, EXPORT, side, limit=50) for side in ("buy", "sell"))
+    for period, bought, sold in (("2026-06-02T11:00:00Z", 2, 0), ("2026-06-02T12:00:00Z", 0, 3)):
+        assert (buyer.row(period, RULES)["quantity"], seller.row(period, RULES)["quantity"]) == (bought, sold)
+    assert buyer.row("2026-06-02T07:00:00Z", RULES) is None
+    assert "gap" in caplog.text
+
+
+def test_a_past_export_stands_for_its_mean_day(tmp_path):
+    profile = used(tmp_path, EXPORT, start="2030-01-01T00:00Z", limit=50)
+    assert profile.values["quantity"][6:9] == [1.5, 1, 1.5]
+
+
+def test_a_price_download_is_a_limit(tmp_path):
+    text = "Start,Price (EUR/kWh)\n2026-06-01 10:00,0.08\n2026-06-01 11:00,0.09"
+    assert used(tmp_path, text, quantity=1).row("2026-06-01T11:00:00Z", RULES) == {"limit": 90, "quantity": 1}
+    with pytest.raises(InputError, match="for a price download the quantity"):
+        used(tmp_path, text)
+
+
+def test_dated_rows_are_fitted_to_the_market(tmp_path):
+    rules = Rules.of(Settings(period_minutes=30))
+    profile = used(
+        tmp_path, day("2026-06-01 {n}:00,400,40", (10, 11), "time,quantity_kwh,limit"), rules=rules
+    )
+    assert profile.values == {"quantity": [0.2] * 4, "limit": [40] * 4}

@@ -10,6 +10,7 @@ from msgspec import Struct
 
 from wattbook.formats.columns import SeriesTime
 from wattbook.formats.exports import vocabulary as words
+from wattbook.formats.exports.joining import read_meter_exports
 from wattbook.formats.exports.meter import read_meter_export
 from wattbook.formats.exports.prices import read_price_download
 from wattbook.formats.header import own_header
@@ -89,6 +90,29 @@ def read_meters(
                 f"{quoted(row.participant)} cannot be a participant's name", line, "participant"
             )
         yield Reading(row.participant, period, row.quantity)
+
+
+def read_meter_files(
+    files: Iterable[str],
+    settings: Settings,
+    options: TableOptions,
+    participant: str | None = None,
+    notes: list[str] | None = None,
+) -> Iterator[Reading]:
+    """For a live market. Each of the files is `NAME=FILE`, or a table, or `participant`'s export."""
+    exports: dict[str, list[FilePath]] = {}
+    for file in files:
+        name, path = file.split("=", 1) if "=" in file and not Path(file).exists() else (participant, file)
+        if is_meter_table(path, options):
+            yield from read_meters(path, settings, options, live=True, participant=name, notes=notes)
+        elif name is None:
+            raise InputError(f"this is one meter's export: say whose, as in NAME={path}", file=path)
+        else:
+            exports.setdefault(check_participant(name, path, live=True), []).append(path)
+    for name, paths in exports.items():
+        metered = read_meter_exports(paths, settings, options)
+        report(None, (f"{name}, {note}" for note in metered.notes), notes)
+        yield from (Reading(name, period, quantity) for period, quantity in metered.net.items())
 
 
 def read_grid_prices(

@@ -4,10 +4,14 @@ import csv
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from pathlib import Path
+from typing import Any
 
+from wattbook.formats.intervals import lengths
 from wattbook.formats.text import FilePath
 from wattbook.formats.words import looks_like_formula
 from wattbook.protocol.errors import WattbookError
+from wattbook.protocol.periods import format_time, parse_time
+from wattbook.protocol.settings import Settings
 
 
 def write_csv(path: FilePath, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -38,3 +42,21 @@ def _safe(value: object) -> object:
 
 def _is_negative_number(text: str) -> bool:
     return text.isascii() and text.startswith("-") and text[1:].replace(".", "", 1).isdigit()
+
+
+def write_series(
+    path: FilePath, header: Sequence[str], rows: Sequence[Sequence[Any]], market: Settings
+) -> None:
+    """A table with a `period`. Where its gaps would read back as longer intervals, it states each end too."""
+    at, length = header.index("period"), market.period_minutes * 60
+    series: dict[object, list[int]] = {}
+    for row in rows:
+        if isinstance(row[at], str):
+            series.setdefault(tuple(row[:at]), []).append(int(parse_time(row[at])))
+    if any(max(lengths(sorted(times), market.timezone) or [0]) > length for times in series.values()):
+        header = [*header, "period_end"]
+        rows = [
+            [*row, format_time(parse_time(row[at]) + length) if isinstance(row[at], str) else None]
+            for row in rows
+        ]
+    write_csv(path, header, rows)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from wattbook.protocol.errors import InputError
 from wattbook_clients.tools.cli.common import (
     AsJson,
     MarketFile,
@@ -26,7 +27,9 @@ if TYPE_CHECKING:
 
 @reads_meters
 def meters(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A supplier's export, or a meter table.")],
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="One meter's exports, or a meter table.")
+    ],
     participant: Annotated[str | None, typer.Option(metavar="NAME", help="Whose meter it is.")] = None,
     market: MarketFile = None,
     out: OutFile = None,
@@ -35,31 +38,35 @@ def meters(
     tables: "TableOptions",
 ) -> None:
     """Read a meter export, and show what it holds."""
-    from wattbook.formats.exports.meter import Metered, read_meter_export
+    from wattbook.formats.exports.joining import read_meter_exports
+    from wattbook.formats.exports.meter import Metered
     from wattbook.formats.meters import check_participant, is_meter_table, read_meters
-    from wattbook.formats.output import write_csv
+    from wattbook.formats.output import write_series
     from wattbook.formats.settings_file import read_settings
     from wattbook.protocol.commands import Reading
     from wattbook.protocol.settings import Settings
 
-    check_out(out, file)
+    for file in files:
+        check_out(out, file)
     settings = read_settings(market) if market else Settings()
-    if is_meter_table(file, tables):
+    if table := next((file for file in files if is_meter_table(file, tables)), None):
+        if files[1:]:
+            raise InputError("this is a meter table, and only exports can be joined", file=table)
         found = Metered({}, ["Layout: participant, period, quantity"], [], [])
-        everyone = read_meters(file, settings, tables, participant=participant, notes=found.notes)
+        everyone = read_meters(table, settings, tables, participant=participant, notes=found.notes)
         readings = [reading for reading in everyone if participant in (None, reading.participant)]
     else:
         # A first look at a file needs no name.
-        name = check_participant(participant, file, live=False) if participant or out or as_json else "-"
-        found = read_meter_export(file, settings, tables)
+        name = check_participant(participant, files[0], live=False) if participant or out or as_json else "-"
+        found = read_meter_exports(files, settings, tables)
         readings = [Reading(name, period, quantity) for period, quantity in found.net.items()]
     if not readings:
         found.notes.append(
             f"there is no reading for a whole period{f' of {participant}' if participant else ''}"
         )
     if out is not None:
-        rows = ((reading.participant, reading.period, reading.quantity) for reading in readings)
-        write_csv(out, ("participant", "period", "quantity"), rows)
+        rows = [(reading.participant, reading.period, reading.quantity) for reading in readings]
+        write_series(out, ("participant", "period", "quantity"), rows, settings)
     if as_json:
         gaps = [gap._asdict() for gap in found.gaps]
         about = {"unit": settings.unit, "understood": found.understood, "gaps": gaps, "notes": found.notes}

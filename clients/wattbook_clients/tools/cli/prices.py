@@ -33,7 +33,7 @@ def prices(
 ) -> None:
     """Read a price download, and show what it holds."""
     from wattbook.formats.exports.prices import read_price_download
-    from wattbook.formats.output import write_csv
+    from wattbook.formats.output import write_series
     from wattbook.formats.settings_file import read_settings
     from wattbook.protocol.settings import Settings
 
@@ -45,10 +45,8 @@ def prices(
         header = [
             f"{name}_per_{settings.unit.lower()}" for name in ("price", "export_price")[: 1 + bool(paid)]
         ]
-        rows = (
-            (period, price, paid.get(period))[: 1 + len(header)] for period, price in found.prices.items()
-        )
-        write_csv(out, ["period", *header], rows)
+        rows = [(at, price, paid.get(at))[: 1 + len(header)] for at, price in found.prices.items()]
+        write_series(out, ["period", *header], rows, settings)
     if as_json:
         entries = [
             {"period": period, "price": price} | ({"export_price": paid[period]} if period in paid else {})

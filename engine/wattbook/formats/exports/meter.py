@@ -39,6 +39,8 @@ class Metered(NamedTuple):
     understood: list[str]
     gaps: list[Gap]
     notes: list[str]
+    sides: tuple[int, ...] = (0, 1)
+    """The directions that the file has, as places in each pair of `energy`."""
 
     @property
     def net(self) -> dict[str, float]:
@@ -76,8 +78,9 @@ def read_meter_export(path: FilePath, market: Settings, options: TableOptions) -
     gaps = find_gaps(energy, everything, market)
     export.note_unused([series.channel for series in used])
     notes = [*gap_note(gaps, "reading"), *export.notes, *_doubts(export, used, everything, market)]
+    present = tuple(side for side in (0, 1) if sides[side])
     by_name = {format_time(period): energy[period] for period in sorted(energy)}
-    return Metered(by_name, _understood(export, sides, marks, everything), gaps, notes)
+    return Metered(by_name, _understood(export, sides, marks, everything), gaps, notes, present)
 
 
 def _series(export: Export, sides: directions.Sides) -> list[list[_Series]]:

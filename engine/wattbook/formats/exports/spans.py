@@ -163,8 +163,6 @@ def _until_next(series: list[Point], marks: str, changes_only: bool) -> list[Spa
 def _steps(export: Export, times: list[int], marks: str) -> dict[int, int]:
     zone = export.options.timezone or "UTC"
     found = lengths(times, zone)
-    if found is None and export.options.interval:
-        found = [export.options.interval * 60] * len(times)
     if found is None:
         raise export.sheet.error("the times do not show how long an interval is: give --interval MINUTES")
     # Each length reaches forward from its time, so an interval that ends there has the one before.
