@@ -11,7 +11,7 @@ from wattbook.formats.cases import read_case
 from wattbook.protocol.auction import AuctionBook
 from wattbook.protocol.entries import Configure, FinishAuction, StartAuction
 from wattbook.protocol.periods import day_periods, parse_time
-from wattbook.protocol.resources import Turbine
+from wattbook.protocol.resources import GridConnection, GridOffer, Turbine
 
 HOURS = range(1, 25)
 BY_HOUR = case(grid(40, HOURS), periods=HOURS, loads=[Load(hour, None, float(hour)) for hour in HOURS])
@@ -80,3 +80,10 @@ def test_a_market_runs_repeated_auctions_on_the_bundled_feeder():
             if row.kind == "load":
                 assert charged.setdefault((row.period, row.bus), number) == number
     assert set(charged.values()) == {0, 2}
+
+
+def test_each_grid_price_is_averaged_over_the_time_in_which_it_applies():
+    offers = GridOffer(1, 2.0, 50.0), GridOffer(2, 0.0, 0.0, 4.0, 70.0)
+    base = case(GridConnection(name="grid", offers=offers), periods=range(1, 49))
+    mapped = live_case(Settings(), AuctionBook(periods=(1,)), base)
+    assert mapped.book.resources[0].offers == (GridOffer(1, 1.0, 50.0, 2.0, 70.0),)

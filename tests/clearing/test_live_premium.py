@@ -1,9 +1,12 @@
 """The premium's bounds in a live market, and its settings."""
 
 import pytest
+from msgspec.structs import replace
 
-from tests.support.auctions import buy, case, flexible, option, sell
+from tests.support.auctions import buy, case, flexible, option, sell, with_settings
+from wattbook.clearing import clear
 from wattbook.clearing.live_rules import clear_live
+from wattbook.formats.cases import read_case
 from wattbook.protocol.auction import receipts
 from wattbook.protocol.resources import Turbine
 from wattbook.protocol.settings import AuctionSettings
@@ -59,3 +62,19 @@ def test_both_levies_together_stay_within_the_limit():
     assert outcome.make_whole_levies["bob"] > 0 < outcome.premium.levies["bob"]
     assert receipts(outcome)["bob"] == pytest.approx(-1200)
     assert sum(receipts(outcome).values()) == pytest.approx(0)
+
+
+def test_the_traditional_method_rewards_only_the_orders_that_moved():
+    book = read_case("three-vpps")
+    traditional = with_settings(
+        book, auction=replace(book.settings.auction, premium_allocation="traditional")
+    )
+    paper, outcome = clear(book).outcome, clear(traditional).outcome
+    first = {
+        (order.id, max(order.options, key=lambda one: ["low", "medium", "high"].index(one.priority)).name)
+        for order in book.book.flexible
+    }
+    movers = {a.participant for a in outcome.awards if a.option and (a.id, a.option) not in first}
+    assert set(outcome.premium.shares) == movers < set(paper.premium.shares)
+    assert sum(outcome.premium.shares.values()) == pytest.approx(paper.premium.amount)
+    assert (outcome.awards, outcome.premium.levies) == (paper.awards, paper.premium.levies)

@@ -7,7 +7,7 @@ from tests.support.auctions import buy, case, chosen, flexible, grid, option, ou
 from tests.support.random_auctions import Series, random_case
 from wattbook.clearing import Load, clear
 from wattbook.protocol.errors import InputError
-from wattbook.protocol.resources import Forecast, Renewable, Storage, Turbine
+from wattbook.protocol.resources import Forecast, GridConnection, GridOffer, Renewable, Storage, Turbine
 
 TURBINE = Turbine(
     name="t", owner="plant", min_mw=1, max_mw=4, cost_linear=30, startup_cost=100, shutdown_cost=10
@@ -160,3 +160,24 @@ def test_rolling_auctions_pass_the_checker_and_deliver_everything_once(seed):
                 charge -= row.mw * base.settings.period_hours * (1 / efficiency if row.mw > 0 else efficiency)
                 assert charge == pytest.approx(row.charge_mwh, abs=1e-5)
                 assert -1e-5 <= charge <= resource.max_mwh + 1e-5
+
+
+def test_a_connection_does_not_import_and_export_at_once_where_export_pays_more():
+    link = GridConnection(name="grid", offers=(GridOffer(1, 10, 50, 10, 70), GridOffer(2, 10, 90, 10, 70)))
+    roof = Renewable(name="roof", forecasts=(Forecast(1, 0), Forecast(2, 3)))
+    result = clear(case(roof, link, periods=(1, 2), loads=[Load(None, None, 1.0)]))
+    assert (output(result, "grid"), prices(result), result.outcome.welfare) == ([1, -2], [50, 70], 90)
+
+
+@pytest.mark.parametrize(("offered", "mw", "price"), [(0.5, 1, 50), (3, -2, 70)])
+def test_such_a_connection_takes_the_direction_with_more_welfare(offered, mw, price):
+    result = clear(case(grid(50, most=1e9, export=1e9, export_price=70.0), buy(1, 200), sell(offered, 60)))
+    assert (output(result, "grid"), prices(result)) == ([mw], [price])
+
+
+def test_such_a_connection_is_not_turned_round_at_a_loss():
+    series = Series(case(grid(50, export=9.0, export_price=70.0)))
+    series.clear([1], [buy(1, 200)])
+    assert output(series.clear([1], [sell(5, 60)]), "grid") == [1]
+    assert output(series.clear([1], [sell(5, 40)]), "grid") == [0]
+    assert output(series.clear([1], [sell(5, 60)]), "grid") == [-5]

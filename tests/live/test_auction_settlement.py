@@ -1,16 +1,13 @@
 """From orders over a real broker, through the auction, to statements."""
 
 import json
-import os
-import signal
 from collections import Counter
-from contextlib import suppress
 from decimal import Decimal as D
 
 import pytest
 
 from tests.support.cli import wattbook
-from tests.support.live import LiveMarket, is_alive, wait_for
+from tests.support.live import LiveMarket, wait_for
 from wattbook.formats.cases import read_case
 from wattbook.protocol.topics import OPERATOR
 
@@ -49,7 +46,7 @@ def option(name, priority, *periods):
 
 def test_a_block_survives_a_crash_and_loses_its_premium_in_a_failed_test(tmp_path):
     settings = ON_COMMAND + "[settlement]\ngrid_selling_price = 80\ngrid_buying_price = 20\n"
-    with LiveMarket(tmp_path, settings, *START) as market:
+    with LiveMarket(tmp_path, settings, at=START[1]) as market:
         operator, town, roof, vpp = map(market.bot, (OPERATOR, "town", "roof", "vpp"))
         for period, price in ((TEN, 40), (ELEVEN, 40), (NOON, 60), (ONE, 60)):
             accepted(town.limit("buy", period, price, 3, id=period))
@@ -58,18 +55,11 @@ def test_a_block_survives_a_crash_and_loses_its_premium_in_a_failed_test(tmp_pat
         options = [option("early", "high", TEN, ELEVEN), option("late", "low", NOON, ONE)]
         accepted(vpp.ask(type="flexible", id="block", side="sell", options=options))
 
-        # The solver is held where it is, so that the engine is sure to die before the auction ends.
-        operator.send({"type": "auction", "id": "doomed"})
-        solver = market.child("solver")
-        os.kill(solver, signal.SIGSTOP)
-        try:
+        with market.holding_solver():
             accepted(operator.ask(type="auction", id="doomed"))
+            market.child("solver")
             assert not operator.of_type("auction_ended")
             market.kill()
-        finally:
-            if is_alive(solver):
-                with suppress(ProcessLookupError):
-                    os.kill(solver, signal.SIGKILL)
         assert amounts(settle(market)) == {"roof": {"trades": 55}, "town": {"trades": -55}, "vpp": {}}
 
         market.start()
@@ -83,14 +73,15 @@ def test_a_block_survives_a_crash_and_loses_its_premium_in_a_failed_test(tmp_pat
 
         # The late option gains 4 x 30 where the early one gains 4 x 10. At one o'clock the town's bid is
         # filled in part, so it sets the price; at noon any price from 0 to 60 would do for the block.
-        assert (report["welfare"], report["premium"]) == pytest.approx((120, 80))
         assert awards[1]["price"] == 60
         paid = sum(2 * D(str(each["price"])) for each in awards)
+        assert paid / 10 < 80  # so the cap decides the share
+        assert (report["welfare"], report["premium"]) == pytest.approx((120, float(paid / 10)))
         before = amounts(settle(market))
         assert (before["vpp"]["awards"], before["town"]["awards"]) == (paid, -paid)
-        assert before["vpp"]["premium_share"] == 80
+        assert before["vpp"]["premium_share"] == paid / 10
         levies = {name: each["premium_levy"] for name, each in before.items() if "premium_levy" in each}
-        assert sum(levies.values()) == -80
+        assert sum(levies.values()) == -paid / 10
 
         called = accepted(operator.ask(type="capability_test", seed=1))
         wait_for(lambda: vpp.of_type("capability_test_called"), what=f"the test after {called}")

@@ -2,6 +2,8 @@
 
 from itertools import count
 
+from msgspec.structs import replace
+
 from wattbook.clearing import live_case
 from wattbook.clearing.live_rules import clear_live
 from wattbook.matching.market import Market
@@ -55,9 +57,10 @@ class Exchange:
     def withdraw(self, who, name):
         self.send(who, WithdrawResource(self.next_id(), name))
 
-    def auction(self, *periods):
+    def auction(self, *periods, **book):
+        """In one part. `book` overrides fields of what the market hands over."""
         self.run(StartAuction(periods or (1,)))
-        self.case = live_case(self.settings, self.market.auction_book(), self.base)
+        self.case = live_case(self.settings, replace(self.market.auction_book(), **book), self.base)
         self.result = clear_live(self.case)
         events = self.run(FinishAuction(self.result.outcome))
         assert not any(getattr(event, "status", "") == "failed" for event in events), events

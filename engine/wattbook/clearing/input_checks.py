@@ -278,10 +278,10 @@ def _own_faults(resource: Resource, case: Case, places: _Places) -> Iterator[_Fa
         if row.period in periods:
             yield _Fault((row,), "period", f"period {row.period} is named twice")
         periods.add(row.period)
-        yield from (_Fault((row,), *fault) for fault in faults(row))
+        yield from (_Fault((row,), *fault) for fault in faults(row, dear_export=True))
     if not timed_rows(resource):
         yield from (_Fault((), *fault) for fault in faults(resource))
-    if isinstance(resource, Storage) and not case.live:
+    if isinstance(resource, Storage) and resource.final_value_per_mwh is None and not case.live:
         hours = len(case.book.periods) * case.settings.period_hours
         change, efficiency = resource.final_mwh - resource.initial_mwh, resource.efficiency_each_way
         if max(change / efficiency, -change * efficiency) > resource.max_mw * hours + 1e-9:

@@ -16,6 +16,7 @@ from wattbook.protocol.settings import Settings
 
 _Row = TypeVar("_Row", Forecast, GridOffer)
 _DAY = 86_400
+_POWER_AT = {"price": "max_import_mw", "export_price": "max_export_mw"}
 
 
 def live_case(settings: Settings, book: AuctionBook, base: Case | None = None) -> Case:
@@ -24,17 +25,22 @@ def live_case(settings: Settings, book: AuctionBook, base: Case | None = None) -
     Its numbered periods form one day, which repeats by local time. Its other periods map by their times.
     """
     if base is None:
-        return Case(settings, book, live=True)
+        return Case(settings, book, live=True, declared=tuple(resource.name for resource in book.resources))
     clock = _Clock(settings, book.periods, base)
     own = tuple(_resource(clock, resource) for resource in base.book.resources)
     taken = {resource.name for resource in own}
-    resources = own + tuple(resource for resource in book.resources if resource.name not in taken)
+    declared = tuple(resource for resource in book.resources if resource.name not in taken)
     network = base.network and replace(base.network, limits=tuple(_limits(clock, base.network.limits)))
     # The impedances are per unit on the base that they were read with.
     rules = replace(settings.network, base_mva=base.settings.network.base_mva)
     loads = tuple(_loads(clock, base.loads))
     return Case(
-        replace(settings, network=rules), replace(book, resources=resources), network, loads, live=True
+        replace(settings, network=rules),
+        replace(book, resources=own + declared),
+        network,
+        loads,
+        live=True,
+        declared=tuple(resource.name for resource in declared),
     )
 
 
@@ -106,27 +112,21 @@ def _resource(clock: _Clock, resource: Resource) -> Resource:
     if isinstance(resource, Renewable):
         return replace(resource, forecasts=tuple(_averaged(clock, resource.forecasts)))
     if isinstance(resource, GridConnection):
-        offers = _averaged(clock, resource.offers)
-        return replace(resource, offers=tuple(map(_without_arbitrage, offers)))
+        return replace(resource, offers=tuple(_averaged(clock, resource.offers)))
     return resource
 
 
-def _without_arbitrage(offer: GridOffer) -> GridOffer:
-    """Averaging an import-only period with an export-only one must not pay more for export than import."""
-    both_ways = offer.max_import_mw and offer.max_export_mw
-    return replace(offer, export_price=min(offer.export_price, offer.price)) if both_ways else offer
-
-
 def _averaged(clock: _Clock, rows: Sequence[_Row]) -> Iterator[_Row]:
-    """Power averages over the whole live period, and prices over the part of it that has any."""
+    """Power averages over the whole live period, and each price over the part of it that has that power."""
     sources: defaultdict[Period, list[tuple[_Row, float]]] = defaultdict(list)
     for row in rows:
         for period, part in clock.covers[row.period]:
             sources[period].append((row, part))
     for period, parts in sources.items():
-        covered = sum(part for _, part in parts)
         values: dict[str, Any] = {"period": period}
         for name in set(parts[0][0].__struct_fields__) - {"period"}:
-            total = sum(getattr(row, name) * part for row, part in parts)
-            values[name] = total if name.endswith("_mw") else total / covered
+            power = _POWER_AT.get(name)
+            counted = [(row, part) for row, part in parts if power and getattr(row, power)] or parts
+            total = sum(getattr(row, name) * part for row, part in counted)
+            values[name] = total if name.endswith("_mw") else total / sum(part for _, part in counted)
         yield replace(parts[0][0], **values)

@@ -2,16 +2,19 @@
 
 from collections import defaultdict
 from functools import cached_property
+from math import inf
 
 from msgspec.structs import replace
 
 from wattbook.clearing.case import NETWORK_ACCOUNT, Case
+from wattbook.clearing.live_loads import served_rows
 from wattbook.clearing.live_runs import NOISE, RunChange, run_changes
 from wattbook.clearing.reporting.allocation import money
 from wattbook.clearing.reporting.premium import divide, earning_awards, trading_surpluses, unit_revenues
 from wattbook.clearing.result import Result
 from wattbook.protocol.auction import Award, Delivery, Dispatch, Outcome, Premium
-from wattbook.protocol.periods import Period
+from wattbook.protocol.periods import Period, period_order
+from wattbook.protocol.resources import Storage
 
 _Amounts = dict[str, float]
 
@@ -42,19 +45,57 @@ class Cleared:
     def welfare(self) -> float:
         return sum(self.surpluses.values()) - self.make_whole
 
-    def returned(self, run: RunChange) -> float:
-        """An owner with a credit limit returns make-whole only out of this auction's revenue."""
-        limited = run.turbine.account in self.case.book.credit
-        return min(run.returnable, max(run.revenue, 0.0)) if limited else run.returnable
+    @cached_property
+    def credit_left(self) -> _Amounts:
+        """For those with a credit limit, after what their resources pay and earn. Orders have their own."""
+        left = {name: max(credit, 0.0) for name, credit in self.case.book.credit.items()}
+        earned = [(resource.participant, resource.revenue) for resource in self.result.resources]
+        for name, amount in earned + [(run.turbine.account, run.make_whole) for run in self.runs]:
+            if name in left:
+                left[name] += amount
+        return left
+
+    @cached_property
+    def returned(self) -> dict[RunChange, float]:
+        """The earlier make-whole that each run gives back, as far as its owner's credit goes."""
+        left, returned = dict(self.credit_left), {}
+        for run in self.runs:
+            owner = run.turbine.account
+            returned[run] = money(min(run.returnable, max(left.get(owner, inf), 0.0)))
+            left[owner] = left.get(owner, inf) - returned[run]
+        return returned
 
     def room(self) -> defaultdict[str, float]:
-        """What each participant can be levied and still trade within its limits."""
+        """What each participant can be levied, and still trade within its limits and its credit."""
         room = self.surpluses.copy()
+        funds = trading_surpluses(self.case.book, self.result)
         for resource in self.result.resources:
             room[resource.participant] += resource.curtailment_penalty  # no money, and due without any trade
-        for run in self.runs:
-            room[run.turbine.account] -= self.returned(run)
+            funds[resource.participant] += resource.cost + resource.curtailment_penalty - resource.revenue
+        for name, left in self.credit_left.items():
+            room[name] = min(room[name], funds[name] + left)
+        for run, amount in self.returned.items():
+            room[run.turbine.account] -= amount
         return defaultdict(float, {name: amount for name, amount in room.items() if amount > 0})
+
+    def losers(self) -> set[str]:
+        """Resources that would be worse off than with their schedules, and that nothing makes whole.
+
+        A store can be, where it has to be turned round at a negative price.
+        """
+        book, energy = self.case.book, self.case.settings.period_hours * len(self.case.book.periods)
+        last = max(map(period_order, book.periods), default=0)
+        rows = (row for row in (*book.earlier, *book.schedules) if period_order(row.period) <= last)
+        ends = {row.name: row.charge_mwh for row in sorted(rows, key=lambda row: period_order(row.period))}
+        losses = {one.name: one.cost - one.revenue for one in self.result.resources}
+        return {run.turbine.name for run in self.runs if run.runs_at_a_loss} | {
+            store.name
+            for store in book.resources
+            if isinstance(store, Storage)
+            and losses.get(store.name, 0.0) > 2e-4 * store.max_mw * energy + NOISE
+            if store.final_value_per_mwh is not None
+            or (store.name not in book.charges and ends.get(store.name) == store.final_mwh)
+        }
 
 
 def make_whole_levies(cleared: Cleared, comparison: Cleared, paid: _Amounts) -> _Amounts | None:
@@ -117,7 +158,7 @@ def with_payments(cleared: Cleared, levies: _Amounts | None) -> Result:
     charged.pop(NETWORK_ACCOUNT, None)
     outcome = replace(
         result.outcome,
-        dispatch=(*rows.values(), *_switched_off(case, rows)),
+        dispatch=(*rows.values(), *_switched_off(case, rows), *served_rows(case, result.outcome)),
         premium=premium,
         make_whole=_rounded(owners),
         make_whole_levies=_rounded(charged),
@@ -130,7 +171,7 @@ def _advances(cleared: Cleared, run: RunChange, payers: _Amounts) -> _Amounts:
     """What each payer gives for this run, or (negative) gets back."""
     if run.make_whole and payers:
         return divide(money(sum(payers.values()) * run.make_whole / cleared.make_whole), payers)
-    returned = cleared.returned(run)
+    returned = cleared.returned[run]
     return divide(-returned, dict(run.before.advances)) if returned else {}
 
 

@@ -12,6 +12,8 @@ from msgspec.structs import replace
 
 from wattbook.clearing.auction import clear
 from wattbook.clearing.case import Case
+from wattbook.clearing.live_limits import Allowances, allowances, overdrawn
+from wattbook.clearing.live_loads import with_changed_loads
 from wattbook.clearing.live_payments import Cleared, make_whole_levies, with_payments
 from wattbook.clearing.live_runs import NOISE
 from wattbook.clearing.model.resources import can_stop
@@ -24,6 +26,10 @@ _SHARE = 0.5
 _SEARCHES = 6
 """After this many, or once time is up, all participants' units are left out at once, then the operator's."""
 
+_UNPAID = "what others gain from it is not shown to cover its costs"
+_AT_A_LOSS = "it would run at a loss that nothing makes good"
+_OVERDRAWN = "it would pass its owner's credit or connection limit"
+
 
 def clear_live(case: Case, *, time_limit: float | None = None) -> Result:
     """Clear what `live_case` gives, within `time_limit` seconds in all, by default the market's.
@@ -32,38 +38,68 @@ def clear_live(case: Case, *, time_limit: float | None = None) -> Result:
     """
     rules = case.settings.auction
     levied = rules.make_whole == "gainers"
+    case = with_changed_loads(case)
     if levied:
-        case = _with_resources(case, [_stop_paid_at_start(resource) for resource in case.book.resources])
+        resources = tuple(map(_stop_paid_at_start, case.book.resources))
+        case = replace(case, book=replace(case.book, resources=resources))
     auction = _Auction(case, rules.time_limit_seconds if time_limit is None else time_limit)
     cleared, levies = _paid_for(auction, frozenset()) if levied else (auction.without(frozenset()), None)
     result = with_payments(cleared, levies)
-    left_out = sorted(auction.switchable - {resource.name for resource in result.resources})
-    notes = [
-        f"resource {name!r} is left out: what others gain from it is not shown to cover its costs"
-        for name in left_out
-        if not any(repr(name) in note for note in result.notes)
-    ]
-    return replace(result, notes=(*result.notes, *notes))
+    present = {*result.left_out, *(resource.name for resource in result.resources)}
+    absent = [one.name for one in case.book.resources if one.name not in present and case.book.periods]
+    notes = (f"resource {name!r} is left out: {auction.causes.get(name, _UNPAID)}" for name in absent)
+    return replace(result, notes=(*result.notes, *notes), left_out=(*result.left_out, *absent))
 
 
 class _Auction:
-    """Clears one case without some of its turbines, as often as needed, against one deadline."""
+    """Clears one case without some of its resources, as often as needed, against one deadline."""
 
     def __init__(self, case: Case, seconds: float) -> None:
         self._case, self._deadline, self._searches = case, monotonic() + seconds, 0
-        self.switchable = frozenset(one.name for one in case.book.resources if _is_switchable(one))
-        self._declared = frozenset(one.name for one in case.book.resources if one.owner) & self.switchable
+        self._switchable = frozenset(one.name for one in case.book.resources if _is_switchable(one))
+        self._declared = self._switchable.intersection(case.declared)
+        self._allowances: Allowances = {}
+        self.causes: dict[str, str] = {}
 
     def without(self, names: frozenset[str]) -> Cleared:
-        case = _with_resources(
-            self._case, [one for one in self._case.book.resources if one.name not in names]
-        )
-        self._searches += 1
-        share = 1.0 if names >= self.switchable else _SHARE
-        cleared = Cleared(self._case, clear(case, time_limit=share * self._seconds()))
-        if losers := {run.turbine.name for run in cleared.runs if run.runs_at_a_loss}:
-            return self.without(names | (self.switchable if self._hurried() else losers))
+        """An outcome that keeps every resource within its owner's limits."""
+        cleared = self._clear(names, self._allowances)
+        while True:
+            owners = overdrawn(cleared)
+            owned = {one.name for one in self._case.book.resources if one.account in owners} - names
+            if owned - self._allowances.keys():
+                cleared = self._rationed(names, cleared, owners)
+                continue
+            causes = dict.fromkeys(cleared.losers(), _AT_A_LOSS) | dict.fromkeys(owned, _OVERDRAWN)
+            if not causes:
+                return cleared
+            self.causes |= causes
+            names = names.union(causes)
+            cleared = self._clear(names, self._allowances)
+
+    def _rationed(self, names: frozenset[str], wanted: Cleared, owners: set[str]) -> Cleared:
+        """Buying less may lower the price, and then the same credit goes further."""
+        self._allowances = self._with_allowances(owners, wanted, wanted)
+        cleared = self._clear(names, self._allowances)
+        wider = self._with_allowances(owners, wanted, cleared)
+        if wider != self._allowances and not self._hurried():
+            again = self._clear(names, wider)
+            if not overdrawn(again):
+                self._allowances, cleared = wider, again
         return cleared
+
+    def _with_allowances(self, owners: set[str], wanted: Cleared, priced: Cleared) -> Allowances:
+        new = (allowances(owner, wanted, priced) for owner in sorted(owners))
+        return self._allowances | {name: rows for each in new for name, rows in each.items()}
+
+    def _clear(self, names: frozenset[str], limits: Allowances) -> Cleared:
+        book = self._case.book
+        kept = tuple(resource for resource in book.resources if resource.name not in names)
+        case = replace(self._case, book=replace(book, resources=kept, allowances=limits))
+        limited = {*book.credit, *(row.participant for row in book.headroom)}
+        last = not any(one.name in self._switchable or one.account in limited for one in kept)
+        self._searches += 1
+        return Cleared(self._case, clear(case, time_limit=self._seconds() * (1.0 if last else _SHARE)))
 
     def next_to_leave_out(self, cleared: Cleared) -> frozenset[str]:
         """The needy units of the participant that needs most. The operator's own go last, together."""
@@ -72,7 +108,7 @@ class _Auction:
             if run.make_whole and run.turbine.name in self._declared:
                 needs[run.turbine.account] += run.make_whole
         if self._hurried():
-            return self._declared if needs else self.switchable
+            return self._declared if needs else self._switchable
         if not needs:
             return frozenset(cleared.needy)
         owner = max(needs, key=needs.__getitem__)
@@ -128,7 +164,3 @@ def _stop_paid_at_start(resource: Resource) -> Resource:
 
 def _is_switchable(resource: Resource) -> bool:
     return isinstance(resource, Turbine) and can_stop(resource)
-
-
-def _with_resources(case: Case, resources: list[Resource]) -> Case:
-    return replace(case, book=replace(case.book, resources=tuple(resources)))

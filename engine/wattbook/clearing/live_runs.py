@@ -19,7 +19,7 @@ NOISE = 1e-6
 """Less money than this is the solvers' noise."""
 
 
-@dataclass
+@dataclass(eq=False)
 class RunChange:
     """What one auction adds to one run."""
 
@@ -31,6 +31,7 @@ class RunChange:
     first_cost: float = 0.0
     """At the costs that were declared when the run was started."""
     declared_cost: float = 0.0
+    switched_off: bool = False
 
     @property
     def gain(self) -> float:
@@ -39,8 +40,13 @@ class RunChange:
         return profit if profit >= 0 else min(max(profit, self.revenue - self.declared_cost), 0.0)
 
     @property
+    def _cushion(self) -> float:
+        """Earlier profit offsets a loss on further output, but none that comes of being switched off."""
+        return 0.0 if self.switched_off else self.before.surplus
+
+    @property
     def make_whole(self) -> float:
-        loss = -(self.before.surplus + self.gain)
+        loss = -(self._cushion + self.gain)
         return money(loss) if loss > NOISE and can_stop(self.turbine) else 0.0
 
     @property
@@ -52,7 +58,7 @@ class RunChange:
     @property
     def runs_at_a_loss(self) -> bool:
         """Its owner has raised its costs, and nothing makes up for what it loses at those."""
-        covered = self.before.surplus + self.make_whole + self.revenue
+        covered = self._cushion + self.make_whole + self.revenue
         return can_stop(self.turbine) and self.declared_cost > max(covered, self.first_cost) + NOISE
 
     def after(self, received: float, advances: dict[str, float]) -> Run:
@@ -74,12 +80,12 @@ def run_changes(case: Case, outcome: Outcome) -> list[RunChange]:
     for rows, by_name in (((*case.book.earlier, *case.book.schedules), firm), (outcome.dispatch, new)):
         for row in rows:
             by_name[row.name][row.period] = row
-    revenues = {(d.name, d.period): d.quantity * d.price for d in outcome.deliveries if d.kind == "resource"}
+    prices = {(d.name, d.period): d.price for d in outcome.deliveries if d.kind == "resource"}
     changes: list[RunChange] = []
     for unit in case.book.resources:
         has_account = any(row.run is not UNSET for row in firm[unit.name].values())
         if isinstance(unit, Turbine) and new[unit.name] and (can_stop(unit) or has_account):
-            changes += _changes(unit, firm[unit.name], new[unit.name], revenues, case)
+            changes += _changes(unit, firm[unit.name], new[unit.name], prices, case)
     return changes
 
 
@@ -87,7 +93,7 @@ def _changes(
     turbine: Turbine,
     firm: dict[Period, Dispatch],
     new: dict[Period, Dispatch],
-    revenues: dict[tuple[str, Period], float],
+    prices: dict[tuple[str, Period], float],
     case: Case,
 ) -> Iterator[RunChange]:
     periods = sorted(firm.keys() | new.keys(), key=period_order)
@@ -103,21 +109,29 @@ def _changes(
         covered = [periods[t] for t in span if periods[t] in new and _is_on(now[t])]
         change = RunChange(turbine, _account(old[first:end], declared), covered[-1] if covered else None)
         for t in span:
-            mw, firm_mw = (row.mw if row else 0.0 for row in (now[t], old[t]))
+            mw = firm_mw = _kept(turbine, old[t])
+            if row := new.get(periods[t]):  # buying what it can no longer give is no part of the run
+                mw = row.mw - (row.missing_mw or 0.0)
+            change.switched_off |= was[t + 1] > states[t + 1] and old[t] is not None
             amounts = (
                 (mw**2 - firm_mw**2) * hours,
                 (mw - firm_mw) * hours,
                 (states[t + 1] > states[t]) - (was[t + 1] > was[t]),
                 (states[t + 1] < states[t]) - (was[t + 1] < was[t]),
             )
-            change.revenue += revenues.get((turbine.name, periods[t]), 0.0)
+            price = prices.get((turbine.name, periods[t]), 0.0)
+            change.revenue += (mw - firm_mw) * case.settings.energy_per_mw * price
             change.first_cost += sum(a * b for a, b in zip(amounts, change.before.costs, strict=True))
             change.declared_cost += sum(a * b for a, b in zip(amounts, declared, strict=True))
         yield change
 
 
 def _is_on(row: Dispatch | None) -> bool:
-    return row is not None and bool(row.on or row.mw)
+    return row is not None and row.running
+
+
+def _kept(turbine: Turbine, row: Dispatch | None) -> float:
+    return min(max(row.mw, min(turbine.min_mw, 0)), max(turbine.max_mw, 0)) if row and row.running else 0.0
 
 
 def _costs(turbine: Turbine) -> tuple[float, float, float, float]:

@@ -98,6 +98,14 @@ class Dispatch(Struct, frozen=True, gc=False):
     """For a turbine in a live market, in the last period of each run."""
     opening_mwh: float | UnsetType = UNSET
     """For storage in a live market: the charge that its owner stated for the start of the period."""
+    missing_mw: float | UnsetType = UNSET
+    """The part of `mw` that the resource can no longer do and no auction has made up for: an imbalance."""
+    loads: tuple[tuple[str | None, str, float], ...] | UnsetType = UNSET
+    """In the row named "(served)": the bus, the account and the MW of the fixed loads that were charged."""
+
+    @property
+    def running(self) -> bool:
+        return bool(self.mw) if self.on is None else self.on
 
 
 class AuctionBook(Struct, frozen=True, kw_only=True):
@@ -124,6 +132,8 @@ class AuctionBook(Struct, frozen=True, kw_only=True):
     headroom: tuple[Headroom, ...] = ()
     charges: dict[str, float] = {}
     """For each store that was declared since its last auction: its MWh at the start of the first period."""
+    allowances: dict[str, tuple[Headroom, ...]] = {}
+    """By resource: its part of its owner's credit and headroom. The live auction works these out."""
 
 
 class Price(Struct, frozen=True, gc=False):

@@ -7,6 +7,7 @@ from msgspec import Struct
 from msgspec.structs import fields
 
 from wattbook.protocol.periods import Period
+from wattbook.protocol.settings import Settings
 
 
 class _Resource(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, tag_field="kind"):
@@ -94,8 +95,20 @@ def timed_rows(resource: Resource) -> tuple[Forecast, ...] | tuple[GridOffer, ..
     return resource.offers if isinstance(resource, GridConnection) else ()
 
 
-def faults(part: Resource | Forecast | GridOffer) -> Iterator[tuple[str, str]]:
-    """What is wrong with a resource or one of its rows, as (field, cause), whatever the network."""
+def correction_limits(settings: Settings) -> tuple[float, float]:
+    """The most that an auction pays for output that a resource lacks, and the least that it takes for intake
+    that a resource has no room for. Past these an imbalance is the better deal.
+    """
+    terms, low, high = settings.settlement, settings.price_min, settings.price_max
+    most = high if terms.grid_selling_price is None else terms.grid_selling_price - settings.tick
+    return min(max(most, low), high), min(max(terms.grid_buying_price or 0.0, low), high)
+
+
+def faults(part: Resource | Forecast | GridOffer, *, dear_export: bool = False) -> Iterator[tuple[str, str]]:
+    """What is wrong with a resource or one of its rows, as (field, cause), whatever the network.
+
+    `dear_export` allows an export price above the import price, which a journal's older rules refuse.
+    """
     for field in fields(part):
         value = getattr(part, field.name)
         if isinstance(value, float) and not (isfinite(value) and abs(value) <= MAX_MAGNITUDE):
@@ -108,14 +121,14 @@ def faults(part: Resource | Forecast | GridOffer) -> Iterator[tuple[str, str]]:
     elif isinstance(part, Storage):
         yield from _storage_faults(part)
     elif isinstance(part, GridOffer):
-        if part.max_import_mw and part.max_export_mw and part.export_price > part.price:
+        if not dear_export and part.max_import_mw and part.max_export_mw and part.export_price > part.price:
             yield "export_price", f"{part.export_price} is above the import price {part.price}"
     elif not isinstance(part, Forecast):
         rows = timed_rows(part)
         if len({row.period for row in rows}) < len(rows):
             yield "period", "a period is named twice"
         for row in rows:
-            yield from faults(row)
+            yield from faults(row, dear_export=dear_export)
 
 
 _NOT_NEGATIVE = frozenset(

@@ -3,7 +3,10 @@
 from collections.abc import Iterator
 
 import numpy as np
+from msgspec import UNSET
+from msgspec.structs import replace
 
+from wattbook.clearing.model.firm import NO_GAP
 from wattbook.clearing.model.resources import Unit, can_stop
 from wattbook.clearing.program import DUST, Mask
 from wattbook.clearing.reporting.allocation import Allocation, clean, money
@@ -19,19 +22,35 @@ class Schedule:
     def __init__(self, allocation: Allocation, unit: Unit, on: Mask | None) -> None:
         self._frame, self._program = allocation.model.frame, allocation.model.program
         self._unit, self._on, self._x = unit, on, allocation.solution.x
-        self._added, self._prices = unit.added(self._x), allocation.prices[unit.nodes]
+        added, self._prices = unit.added(self._x), allocation.prices[unit.nodes]
+        self._added = np.where(abs(added) < np.where(unit.firm.total, NO_GAP, DUST), 0.0, added)
+        missing = unit.firm.gap + (0.0 if unit.correction is None else self._x[unit.correction])
+        self._missing = clean(missing * (abs(missing) >= NO_GAP) / self._frame.energy_per_mw, _MW_DECIMALS)
         self._bus = self._frame.place(int(unit.nodes[0]))[1]
         self._stoppable = isinstance(unit.resource, Turbine) and can_stop(unit.resource)
 
     def dispatch(self) -> Iterator[Dispatch]:
-        frame, unit = self._frame, self._unit
-        mw = clean((unit.firm + self._added) / frame.energy_per_mw, _MW_DECIMALS)
-        charge = (
-            None if unit.charge is None else clean(self._x[unit.charge] / frame.units_per_mwh, _MW_DECIMALS)
-        )
+        """A row that the auction does not change comes back exactly as it was."""
+        frame, unit, name = self._frame, self._unit, self._unit.resource.name
+        total = unit.firm.total + self._added
+        mw = clean(total * (abs(total) >= DUST) / frame.energy_per_mw, _MW_DECIMALS)
         for t, period in enumerate(frame.periods):
             on = bool(self._on[t]) if self._on is not None and (self._stoppable or not self._on[t]) else None
-            yield Dispatch(unit.resource.name, period, mw[t], self._bus, on, charge[t] if charge else None)
+            row = Dispatch(name, period, mw[t], self._bus, on, missing_mw=self._missing[t] or UNSET)
+            firm = frame.schedules[name].get(period)
+            if firm and not self._added[t]:
+                row = replace(row, mw=firm.mw)
+            yield row if unit.charge is None else self._with_charge(row, float(self._x[unit.charge[t]]), firm)
+
+    def _with_charge(self, row: Dispatch, charge: float, firm: Dispatch | None) -> Dispatch:
+        frame = self._frame
+        mwh = round(charge / frame.units_per_mwh, _MW_DECIMALS) + 0.0
+        if firm and firm.charge_mwh is not None and abs(firm.charge_mwh - mwh) * frame.units_per_mwh < NO_GAP:
+            mwh = firm.charge_mwh
+        stated = frame.case.book.charges.get(row.name)
+        if stated is None:
+            return replace(row, charge_mwh=mwh, opening_mwh=firm.opening_mwh if firm else UNSET)
+        return replace(row, charge_mwh=mwh, opening_mwh=stated if row.period == frame.periods[0] else UNSET)
 
     def deliveries(self) -> Iterator[Delivery]:
         name, account = self._unit.resource.name, self._unit.resource.account
@@ -44,10 +63,11 @@ class Schedule:
     def account(self) -> ResourceAccount:
         """Only a unit that the auction may switch is made whole: other losses are the owner's choice."""
         unit, program = self._unit, self._program
-        columns = unit.output if unit.intake is None else np.concatenate([unit.output, unit.intake])
+        columns = np.concatenate([unit.lack, *(columns for columns, _ in unit.terms())])
         x = self._x[columns]
-        avoided = float(np.sum(unit.curtailment * self._x[unit.output]))
-        cost = float(np.sum((program.cost[columns] + program.quadratic[columns] * x) * x)) + avoided
+        avoided = float(np.sum(unit.curtailment * (self._x[unit.output] - unit.firm.kept)))
+        cost = float(np.sum((program.cost[columns] + program.quadratic[columns] * x) * x))
+        cost += avoided - unit.firm_cost
         if unit.switch and self._on is not None:
             cost += unit.switch.cost(self._on)
         revenue = float(np.dot(clean(self._added), self._prices))
@@ -69,6 +89,11 @@ class Schedule:
         if self._on is not None and not self._stoppable and not self._on.all():
             first = frame.periods[int(np.argmin(self._on))]
             cause = f"nothing takes its minimum output in {np.sum(~self._on)} period(s), first in {first}"
+            return f"resource {unit.resource.name!r}: {cause}"
+        if any(self._missing):
+            periods = [period for period, mw in zip(frame.periods, self._missing, strict=True) if mw]
+            mwh = sum(map(abs, self._missing)) * frame.case.settings.period_hours
+            cause = f"{mwh:g} MWh of its schedule stay an imbalance, first in period {periods[0]}"
             return f"resource {unit.resource.name!r}: {cause}"
         return None
 

@@ -98,7 +98,7 @@ class Dispatcher:
         for switch, states in zip(model.switches, on, strict=True):
             program.lower[switch.output] = switch.minimum * states
             program.upper[switch.output] = switch.maximum * states
-            switching += switch.cost(states) + switch.off_penalty * int(np.sum(~states))
+            switching += switch.cost(states) + float(switch.off_penalty @ ~states)
         while solved := self._convex(program, selected):
             final, (x, duals) = solved
             cost = model.program.value(x) + switching

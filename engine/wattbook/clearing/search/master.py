@@ -61,7 +61,8 @@ class Master:
 
     def firm_states(self) -> Mask:
         """On only where an earlier auction said so."""
-        return self.states(self._builder.bounds()[0])
+        firm = [[bool(one.firm[at] or one.held[at]) for at in one.at] for one in self._model.switches]
+        return np.array(firm, bool).reshape(self._states.shape)
 
     def constrain(self, columns: Ints, coefficients: ArrayLike, most: float) -> None:
         self._builder.add(self._builder.rows(-INFINITY, most), columns, coefficients)
@@ -102,7 +103,7 @@ class Master:
         # There are as many stops as starts, but for the difference between the first state and the last.
         cost[0] += switch.stop_cost
         cost[-1] -= switch.stop_cost
-        builder.offset += switch.off_penalty * len(switch.at) - switch.cost_of(switch.firm)
+        builder.offset += switch.off_penalty.sum() - switch.cost_of(switch.firm)
         states = builder.columns(lower, upper, cost)
         starts = builder.columns(np.zeros(len(states) - 1), 1.0, switch.start_cost + switch.stop_cost)
         rows = builder.rows(np.zeros(len(starts)), INFINITY)

@@ -1,9 +1,9 @@
-"""Ties within one selection: fixed loads first, then the larger volume, then time priority."""
+"""Ties within one selection: fixed loads first, then volume, time priority and firm schedules."""
 
 import numpy as np
 
 from wattbook.clearing.model.assembly import Model, Solution
-from wattbook.clearing.program import DUST, Builder, Floats, Program
+from wattbook.clearing.program import DUST, INFINITY, Builder, Floats, Mask, Program
 from wattbook.clearing.solvers import Simplex
 
 _INDIFFERENT = 1e-8
@@ -18,11 +18,13 @@ def break_ties(model: Model, solution: Solution) -> tuple[Floats, Floats]:
     tied = between | (abs(program.reduced_costs(x, solution.duals)) <= _INDIFFERENT)
     tied &= (program.lower < program.upper) & (program.quadratic == 0)
     tied[model.breaches] = False
-    for direction in (model.intakes, model.discharges):  # or a store could burn energy to add volume
-        tied[direction] &= x[direction] > DUST
+    for unit in model.units:
+        for direction, sign in unit.terms()[:2] if unit.one_way else ():  # or it could burn energy for volume
+            tied[direction] &= (x[direction] > DUST) | (sign * unit.firm.kept > 0)
     waiting = np.flatnonzero(tied[steps.columns[steps.of_order]])
     fills = _in_time_priority(model, x)
-    if not (len(waiting) or len(model.intakes) or tied[model.loads.columns].any()):
+    moved = any(unit.added(x)[unit.firm.scheduled].any() for unit in model.units)
+    if not (len(waiting) or len(model.intakes) or moved or tied[model.loads.columns].any()):
         return x, fills
     # The tied steps give way to their orders, so that time priority also holds between buses.
     others = tied.copy()
@@ -46,12 +48,25 @@ def break_ties(model: Model, solution: Solution) -> tuple[Floats, Floats]:
     preference = 2 - np.arange(len(waiting)) / max(len(waiting), 1)
     filled = builder.columns(-fills[waiting], (orders.quantity - fills)[waiting], -preference)
     builder.add(steps.row[steps.of_order[waiting]], filled, orders.sign[waiting])
+    _prefer_firm(model, builder, x, others)
     face = builder.build()
     if point := Simplex(face, presolve=True).solve() or Simplex(face).solve():
         x[columns] += point.x[: len(columns)]
         fills[waiting] += point.x[filled]
         x[steps.columns] = np.bincount(steps.of_order, fills, len(steps.columns))
     return x, fills
+
+
+def _prefer_firm(model: Model, builder: Builder, x: Floats, free: Mask) -> None:
+    """Make it an effort to move a schedule. The builder's first columns are changes to the free ones."""
+    position = np.cumsum(free) - 1
+    for unit in model.units:
+        at = np.flatnonzero(unit.firm.scheduled & np.any([free[one] for one, _ in unit.terms()], axis=0))
+        rows = builder.equations(-unit.added(x)[at])
+        for way in (1.0, -1.0):
+            builder.add(rows, builder.columns(np.zeros(len(at)), INFINITY, 0.1), way)
+        for columns, sign in unit.terms():
+            builder.add(rows[free[columns[at]]], position[columns[at][free[columns[at]]]], sign)
 
 
 def _in_time_priority(model: Model, x: Floats) -> Floats:
