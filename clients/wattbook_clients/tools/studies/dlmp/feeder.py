@@ -14,7 +14,7 @@ from msgspec.structs import replace
 from wattbook.clearing import Bus, Case, Load, Network, Result, clear
 from wattbook.formats.cases import read_case
 from wattbook.protocol.periods import Period
-from wattbook.protocol.resources import GridConnection, Renewable, Resource, Storage
+from wattbook.protocol.resources import GridConnection, Renewable, Resource, Storage, Turbine
 
 PLANT_BUSES = {"vpp1": range(34, 40), "vpp2": range(32, 34), "vpp3": range(40, 43)}
 PLANTS = tuple(PLANT_BUSES)
@@ -180,9 +180,15 @@ def overload_mw(case: Case, result: Result) -> float:
     fixed = [
         Load(row.period, bus_of[row.name], -row.mw) for row in result.outcome.dispatch if row.name in bus_of
     ]
-    others = [each for each in case.book.resources if not each.owner]
+    others = [
+        replace(each, startup_cost=None, shutdown_cost=None, cost_quadratic=0.0)
+        if isinstance(each, Turbine)
+        else each
+        for each in case.book.resources
+        if not each.owner
+    ]
     whole = with_parts(case, others, [*fixed, *case.loads])
     stranded: dict[Period, float] = defaultdict(float)
-    for row in clear(whole, gap=1.0).unserved:
+    for row in clear(whole).unserved:
         stranded[row.period] += abs(row.mw)
     return max(stranded.values(), default=0.0)
