@@ -38,6 +38,11 @@ ALTER TABLE records ADD COLUMN digest BLOB;
 CREATE TABLE later_history (participant TEXT NOT NULL, last_seq INTEGER NOT NULL, total INTEGER NOT NULL,
                             events BLOB NOT NULL);
 CREATE INDEX later_history_by_participant ON later_history (participant, last_seq);
+-- The snapshots that are kept for good, with their market time.
+CREATE TABLE kept_snapshots (record INTEGER PRIMARY KEY, time REAL NOT NULL);
+-- A large snapshot is written a piece at a time. Its row in `snapshots` comes last, with the last piece.
+CREATE TABLE snapshot_pieces (record INTEGER NOT NULL, place INTEGER NOT NULL, piece BLOB NOT NULL,
+                              PRIMARY KEY (record, place));
 """,
 }
 

@@ -3,6 +3,7 @@
 import sqlite3
 from collections.abc import Callable, Iterator
 from hashlib import sha256
+from operator import itemgetter
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -34,6 +35,17 @@ class Record(NamedTuple):
     size: int
     digest: bytes | None
     """Of the events that the entries caused; None in a record of format 1."""
+
+
+class Row(msgspec.Struct, frozen=True, array_like=True):
+    """A record as it is stored, which is how it travels to a standby."""
+
+    number: int
+    seq: int
+    content: bytes
+    hash: bytes
+    digest: bytes | None
+    latest: dict[str, bytes] = {}
 
 
 def chained(previous: bytes, number: int, seq: int, content: bytes, digest: bytes | None = None) -> bytes:
@@ -97,11 +109,27 @@ def records(database: sqlite3.Connection, after: int = 0) -> Iterator[Record]:
 def snapshot_state(database: sqlite3.Connection, record: int) -> bytes | None:
     """The market after this record, unless the snapshot is damaged or belongs to other records."""
     try:
-        query = "SELECT CAST(state AS BLOB), CAST(hash AS BLOB) FROM snapshots WHERE record = ?"
-        state, stored = database.execute(query, (record,)).fetchone() or (b"", b"")
+        query = "SELECT CAST(state AS BLOB), CAST(hash AS BLOB), 1e9 FROM snapshots WHERE record = :record"
+        if format_of(database) > 1:  # in one statement, since a running engine may be deleting it
+            query += (
+                " UNION ALL SELECT CAST(piece AS BLOB), 0, place FROM snapshot_pieces WHERE record = :record"
+            )
+        pieces = sorted(database.execute(query, {"record": record}), key=itemgetter(2))
     except sqlite3.DatabaseError:
         return None
-    return bytes(state) if chained(hash_of(database, record), record, 0, state) == stored else None
+    state = b"".join(piece for piece, _, _ in pieces)
+    return state if pieces and snapshot_hash(database, record, state) == pieces[-1][1] else None
+
+
+def snapshot_hash(database: sqlite3.Connection, record: int, state: bytes) -> bytes:
+    return chained(hash_of(database, record), record, 0, state)
+
+
+def kept_snapshots(database: sqlite3.Connection) -> list[tuple[int, float]]:
+    """The record and the market time of each snapshot that is kept for good, newest first."""
+    if format_of(database) == 1:
+        return []
+    return database.execute("SELECT record, time FROM kept_snapshots ORDER BY record DESC").fetchall()
 
 
 def snapshot_records(database: sqlite3.Connection) -> list[int]:

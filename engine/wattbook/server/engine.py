@@ -11,22 +11,35 @@ from wattbook.journal.database import JournalError
 from wattbook.journal.digest import events_digest
 from wattbook.journal.records import CONFIGURATION
 from wattbook.journal.writer import Journal
+from wattbook.matching.hosted import HostedMarket
 from wattbook.protocol.commands import Command, HistoryQuery, Query
 from wattbook.protocol.entries import Configure, Entry, FailAuction, Submit
 from wattbook.protocol.events import Event, History, Rejected, Trade
 from wattbook.server.clock import Clock
 from wattbook.server.outbox import Outbox
 from wattbook.server.recovery import check_change, recover
+from wattbook.server.snapshots import Snapshots
 
 
 class Engine:
-    def __init__(self, journal: Journal, rules: Configure, clock: Clock, base: Case | None = None) -> None:
-        """Restore the market from the journal, and go on under these rules. `base` is their network case."""
+    def __init__(
+        self,
+        journal: Journal,
+        rules: Configure,
+        clock: Clock,
+        base: Case | None = None,
+        market: HostedMarket | None = None,
+    ) -> None:
+        """Go on from the journal under these rules. `base` is their network case.
+
+        The market is restored from the journal, unless the caller has it at hand.
+        """
         self.journal = journal
         self.clock = clock
-        self.market = recover(journal)
+        self.market = market or recover(journal)
+        self.snapshots = Snapshots(journal, self.market)
         self.host = Host(self.market, base, self.run, self._find_trade)
-        self.outbox = Outbox()
+        self.outbox = Outbox(rules.settings.broker.largest_message)
         self.commits = 0
         self.commit_seconds = 0.0
         self._entries: list[Entry] = []
@@ -39,6 +52,8 @@ class Engine:
         if (stored := msgspec.json.encode(rules)) != journal.latest(CONFIGURATION):
             self.run(rules)
             self.keep(CONFIGURATION, stored)
+        if journal.replayed_format_1:  # all of it, since its snapshots cannot be resumed from
+            self.save_snapshot()
 
     def now(self) -> float:
         """Market time. If the clock steps back, it stands still until the clock has caught up."""
@@ -88,6 +103,8 @@ class Engine:
                 seq, participant, query.id, seq, history.count(participant, query.since, later), ()
             )
         events, more = history.page(participant, query.since, later)
+        while len(events) > 1 and (share := self.outbox.room_for(events)) < 1:
+            events, more = events[: max(1, int(len(events) * share * 0.95))], True
         return History(
             seq, participant, query.id, events[-1].seq if more else seq, len(events), tuple(events)
         )
@@ -107,7 +124,7 @@ class Engine:
     def commit(self) -> None:
         if self._halted:
             raise JournalError("the engine has stopped after a failure")
-        if self._entries:
+        if self._entries or self._latest:
             started = perf_counter()
             self._halted = True  # unless the commit returns
             digest = events_digest(self._events)
@@ -123,8 +140,10 @@ class Engine:
     def flush(self) -> list[tuple[str, bytes]]:
         """Commit, and only then hand out what to send to whom. If this raises, the engine must stop."""
         self.commit()
+        self.snapshots.watch_week()
         return self.outbox.take_messages()
 
     def save_snapshot(self) -> None:
+        """At once, however long it takes."""
         self.commit()
-        self.journal.save_snapshot(self.market.snapshot())
+        self.snapshots.save()

@@ -1,14 +1,16 @@
 """The public topics: status, trades, depth, the network and the last auction."""
 
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import msgspec
-from msgspec.structs import replace
+from msgspec.structs import asdict, replace
 
 from wattbook.protocol.auction import Outcome
 from wattbook.protocol.entries import REVISION
 from wattbook.protocol.events import AuctionEnded
+from wattbook.protocol.parts import part_topic, split, summary_of
 from wattbook.protocol.periods import format_time
 from wattbook.protocol.public import AuctionReport, NetworkMap, PublicTrade, Status
 from wattbook.protocol.topics import Topics
@@ -16,14 +18,15 @@ from wattbook.protocol.version import VERSION
 from wattbook.server.auction_report import AuctionReports
 from wattbook.server.broker.sizes import MAX_RETAINED
 from wattbook.server.gateway import Gateway
+from wattbook.server.outbox import arrays
 
 Publish = Callable[[str, bytes, bool], None]
+Summarised = Status | AuctionReport | NetworkMap
 
 DEPTH_LEVELS = 20
 _BOOK_SECONDS = 0.1
 _BOOKS_AT_ONCE = 50  # brokers store retained messages, which is slow
 _STATUS_SECONDS = 1.0
-_TRADES_PER_MESSAGE = 2_000
 _encode = msgspec.json.Encoder().encode
 
 
@@ -37,6 +40,8 @@ class MarketData:
         self._network = network
         self._topics = Topics(engine.market.settings.market)
         self._publish: Publish = lambda topic, payload, retain: None
+        self._size = engine.outbox.size
+        self._part_counts: dict[str, int] = {}
         self._run = ""
         self._shown: dict[str, int] = {}  # the change of each book that subscribers have
         self._tape: list[PublicTrade] = []
@@ -54,7 +59,7 @@ class MarketData:
         self._shown = dict.fromkeys(self._shown, -1)
         self._auction_is_news = True
         self._books_due = self._status_due = 0.0
-        publish(self._topics.network, _encode(replace(self._network, seq=self._engine.market.seq)), True)
+        self._retain(self._topics.network, replace(self._network, seq=self._engine.market.seq))
 
     def check_retained(self, topic: str) -> None:
         """Clear a book that the broker has kept from before, if the market no longer has it."""
@@ -73,22 +78,26 @@ class MarketData:
         self._reports.add(ended, outcome)
         self._auction_is_news = True
 
-    def _publish_auction(self, auction: AuctionReport) -> None:
-        payload = _encode(auction)
-        for part in ("flows", "prices"):
-            if len(payload) > MAX_RETAINED:
-                auction = replace(auction, **{part: ()}, detail=f"too large to publish with its {part}")
-                payload = _encode(auction)
-        self._publish(self._topics.auction, payload, True)
+    def _retain(self, topic: str, message: Summarised) -> None:
+        """One that is too large goes in parts, and readers who do not know of those get a summary."""
+        payload, largest = _encode(message), min(self._size.largest, MAX_RETAINED)
+        parts = split(payload, largest) if len(payload) > largest else []
+        for index, part in enumerate(parts):
+            self._publish(part_topic(topic, index), part, True)
+        if parts:
+            shorter = (summary_of(payload, _encode(summary)) for summary in _summaries(message))
+            payload = next(summary for summary in shorter if len(summary) <= largest)
+        self._publish(topic, payload, True)
+        for index in range(len(parts), self._part_counts.get(topic, 0)):
+            self._publish(part_topic(topic, index), b"", True)
+        self._part_counts[topic] = len(parts)
 
     def publish_due(self) -> None:
-        for start in range(0, len(self._tape), _TRADES_PER_MESSAGE):
-            self._publish(
-                self._topics.trades, _encode(self._tape[start : start + _TRADES_PER_MESSAGE]), False
-            )
+        for payload in arrays(self._tape, self._size.largest):
+            self._publish(self._topics.trades, payload, False)
         self._tape.clear()
         if self._auction_is_news and self._reports.last:
-            self._publish_auction(self._reports.last)
+            self._retain(self._topics.auction, self._reports.last)
             self._auction_is_news = False
         now = self._engine.clock.monotonic()
         if now < self._books_due:
@@ -99,7 +108,7 @@ class MarketData:
         key = (periods, self._market.auctions_started, self._market.frozen_periods)
         if now >= self._status_due or key != self._status_key:
             self._status_due, self._status_key = now + _STATUS_SECONDS, key
-            self._publish(self._topics.status, _encode(self._status(periods)), True)
+            self._retain(self._topics.status, self._status(periods))
 
     def offline(self) -> bytes:
         return _encode(Status(state="offline", market=self._engine.market.settings.market))
@@ -117,7 +126,7 @@ class MarketData:
 
     def _status(self, periods: tuple[str, ...]) -> Status:
         engine = self._engine
-        settings = engine.market.settings
+        settings, limits = engine.market.settings, engine.market.settings.limits
         return Status(
             seq=engine.market.seq,
             state="online",
@@ -134,7 +143,7 @@ class MarketData:
             lot=settings.lot,
             price_min=settings.price_min,
             price_max=settings.price_max,
-            limits=settings.limits,
+            limits=replace(limits, message_bytes=min(limits.message_bytes, self._size.largest)),
             auction_periods=self._market.frozen_periods,
             next_auction=None if self.next_auction is None else format_time(self.next_auction),
             commands=self._gateway.commands,
@@ -142,3 +151,22 @@ class MarketData:
             version=VERSION,
             revision=REVISION,
         )
+
+
+def _summaries(message: Summarised) -> Iterator[Summarised]:
+    """Ever shorter, down to one that fits any broker."""
+    if isinstance(message, AuctionReport):
+        detail = f"{message.detail}; " * bool(message.detail) + "too large for one message with its "
+        yield replace(message, flows=(), detail=detail + "flows")
+        yield replace(message, flows=(), prices=(), detail=detail + "prices")
+        yield replace(message, flows=(), prices=(), volumes=(), detail=detail + "volumes")
+    elif isinstance(message, NetworkMap):
+        yield replace(message, lines=())
+        yield NetworkMap(seq=message.seq)
+    else:  # the nearest periods, in each of its lists
+        lists = {name: value for name, value in asdict(message).items() if isinstance(value, tuple)}
+        most = max(map(len, lists.values()))
+        while most:
+            most = most * 3 // 4
+            shortened: dict[str, Any] = {name: value[:most] for name, value in lists.items()}
+            yield replace(message, **shortened)

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import time
+from functools import partial
 
 from wattbook.mqtt import Link
 from wattbook.protocol.topics import Topics, is_name
@@ -30,6 +31,7 @@ class MessageLoop:
         self.stopping = asyncio.Event()
         self.online = asyncio.Event()
         self._engine = gateway.engine
+        self._size = gateway.engine.outbox.size
         self._admissions = admissions
         self._topics = Topics(self._engine.market.settings.market)
         self._inbox = self._topics.commands("")
@@ -64,10 +66,10 @@ class MessageLoop:
     async def serve(self, link: Link) -> None:
         """Run on one connection, until it is lost or the market stops."""
         await self._admissions.connected(link)
-        self.public.connected(link.publish)
-        await link.subscribe(self._topics.books)
-        self._link = link
         try:
+            self.public.connected(partial(self._publish, link))
+            await link.subscribe(self._topics.books)
+            self._link = link
             # The status goes before any event: its new `run` tells bots to fetch what they have missed.
             self._engine.commit()
             self.public.publish_due()
@@ -83,6 +85,12 @@ class MessageLoop:
         finally:
             self._link = None
             self.online.clear()
+            if not link.connected:
+                self._size.connection_lost()
+
+    def _publish(self, link: Link, topic: str, payload: bytes, retain: bool = False) -> None:
+        self._size.sent(len(payload))
+        link.publish(topic, payload, retain)
 
     async def _tick_until_stopped(self, link: Link, admissions: asyncio.Task[None]) -> None:
         forget_books_at: float | None = time.monotonic() + 2
@@ -92,10 +100,10 @@ class MessageLoop:
             self._flush()
             self.raise_failure()
             self.public.publish_due()
-            if self._engine.journal.snapshot_due:
-                self._engine.save_snapshot()
+            self._engine.snapshots.step()
             self._watch_clock()
             self._last_tick = time.monotonic()
+            self._size.still_connected(self._last_tick, link.congested)
             self.online.set()
             if forget_books_at is not None and self._last_tick > forget_books_at:
                 forget_books_at = None  # the retained ones have long arrived
@@ -116,7 +124,7 @@ class MessageLoop:
         self.public.collect_trades()
         if self._link is not None and messages:
             for participant, payload in messages:
-                self._link.publish(self._topics.events(participant), payload)
+                self._publish(self._link, self._topics.events(participant), payload)
             self._link.flush()
 
     def _fail(self, error: Exception) -> None:

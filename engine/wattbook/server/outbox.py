@@ -7,16 +7,19 @@ from typing import Any, get_args
 import msgspec
 
 from wattbook.protocol.events import Accepted, Answer, Cancelled, Consequence, Event, Rejected, Trade, readers
+from wattbook.protocol.parts import split
 from wattbook.protocol.topics import is_name
+from wattbook.server.message_size import MessageSize
 
-_EVENTS_PER_MESSAGE = 2_000
-_LARGEST_MESSAGE = 60 * 2**20  # a broker disconnects a client that publishes more than its maximum
+_ITEMS_PER_MESSAGE = 2_000
+_ANSWER_BYTES = 1_024
 _ANSWERS = frozenset(get_args(Answer))
 _ENCODER = msgspec.json.Encoder()
 
 
 class Outbox:
-    def __init__(self) -> None:
+    def __init__(self, largest_message: int | None = None) -> None:
+        self.size = MessageSize(largest_message)
         self.events: defaultdict[str, list[Event]] = defaultdict(list)
         self.consequences: defaultdict[str, list[Consequence]] = defaultdict(list)
         self.trades: list[Trade] = []
@@ -53,20 +56,24 @@ class Outbox:
         messages = [
             (participant, payload)
             for participant, events in self.events.items()
-            for start in range(0, len(events), _EVENTS_PER_MESSAGE)
-            for payload in _payloads(events[start : start + _EVENTS_PER_MESSAGE])
+            for payload in arrays(events, self.size.largest)
         ]
         self.events.clear()
         return messages
 
+    def room_for(self, content: object) -> float:
+        """The share of it that fits in one message, with an answer around it."""
+        return (self.size.largest - _ANSWER_BYTES) / len(_ENCODER.encode(content))
 
-def _payloads(events: list[Any]) -> Iterator[bytes]:
-    payload = _ENCODER.encode(events)
-    if len(payload) <= _LARGEST_MESSAGE:
-        yield payload
-    elif len(events) > 1:
-        yield from _payloads(events[: len(events) // 2])
-        yield from _payloads(events[len(events) // 2 :])
-    else:
-        answer, detail = events[0], f"the answer would be more than {_LARGEST_MESSAGE} bytes"
-        yield _ENCODER.encode([Rejected(answer.seq, answer.participant, answer.id, "limit_exceeded", detail)])
+
+def arrays(items: list[Any], largest: int, step: int = _ITEMS_PER_MESSAGE) -> Iterator[bytes]:
+    """The items in order, in messages of at most `largest` bytes. One that is larger goes in parts."""
+    for start in range(0, len(items), step):
+        some = items[start : start + step]
+        payload = _ENCODER.encode(some)
+        if len(payload) <= largest:
+            yield payload
+        elif len(some) > 1:
+            yield from arrays(some, largest, max(1, len(some) * largest * 9 // (10 * len(payload))))
+        else:
+            yield from split(payload, largest)

@@ -33,8 +33,8 @@ class DyingJournal(Journal):
             raise Crash
 
     @contextmanager
-    def _transaction(self):
-        with super()._transaction():
+    def transaction(self):
+        with super().transaction():
             yield
             if self._point == "during":
                 raise Crash
