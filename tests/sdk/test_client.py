@@ -177,7 +177,8 @@ async def test_failures_to_start_say_what_to_check(place):
     wrong = await failure(Client("alice", "guess", broker=place.url))
     assert isinstance(wrong, BrokerError) and "refused the password of 'alice'" in str(wrong)
     assert "cannot reach" in str(await failure(Client("alice", broker=f"mqtt://127.0.0.1:{free_port()}")))
-    assert "the market's names" in str(await failure(place.client("alice", market="typo")))
+    if "Its broker is nats-server" in place.log:  # Mosquitto grants any subscription, as in the next test
+        assert "the market's names" in str(await failure(place.client("alice", market="typo")))
     for bad in ({"name": None}, {"name": "a/b"}, {"name": "a", "timeout": 0}, {"name": "a", "since": -1}):
         with pytest.raises(InputError):
             Client(**bad)

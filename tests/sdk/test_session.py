@@ -5,7 +5,7 @@ import json
 import msgspec
 
 from wattbook import Cancel, Orders, Trade
-from wattbook.protocol import History, Status
+from wattbook.protocol import History, Status, parts
 from wattbook_clients.sdk.session import Session
 
 
@@ -53,3 +53,20 @@ def test_nothing_is_sent_again_while_the_link_is_held_up():
         session.congested(now)
         assert session.poll(now) == []
     assert session.poll(20) == first
+
+
+def test_a_message_in_parts_is_put_together():
+    session = Session("alice", "local", "a-")
+    session.connected()
+    status = Status(state="online", periods=tuple(map(str, range(300))))
+    whole, topic = msgspec.json.encode(status), session.topics.status
+    session.receive(topic, parts.summary_of(whole, msgspec.json.encode(Status(state="online"))), 0)
+    for index, part in enumerate(parts.split(whole, 500)):
+        assert not session.online
+        session.receive(parts.part_topic(topic, index), part, 0)
+    assert session.public.status == status
+    answer_errands(session, [])
+    trades = [Trade(seq, "2026-12-22T10:00:00Z", 50, 1, "bob", "eve", "b", "s") for seq in range(1, 20)]
+    for part in parts.split(msgspec.json.encode(trades), 500):
+        session.receive(session.topics.events("alice"), part, 0)
+    assert list(session.inbox.events) == trades

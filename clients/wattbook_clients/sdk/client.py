@@ -85,6 +85,7 @@ class Client:
         self._session = Session(name, market, id_prefix, since=since, timeout=timeout, batch=batch)
         topics = self._session.topics
         self._topics = [topics.events(name), topics.status, topics.auction, topics.network]
+        self._topics += [f"{topics.root}/public/parts/#"]
         self._topics += [topics.books] * books + [topics.trades] * public_trades
         self._timeout = timeout
         self._cancel_on_disconnect = cancel_on_disconnect

@@ -9,6 +9,7 @@ from typing import Any
 from wattbook.protocol.commands import CancelAll, Command, HistoryQuery, OrdersQuery
 from wattbook.protocol.entries import REVISION
 from wattbook.protocol.events import Accepted, Answer, History, Orders, Rejected, State
+from wattbook.protocol.parts import Assembler
 from wattbook.protocol.topics import Topics, check_name
 from wattbook_clients.sdk.codec import Skipped, decode_events, encode, log
 from wattbook_clients.sdk.errors import NoAnswer
@@ -55,6 +56,7 @@ class Session:
         self.public = PublicData(self.topics)
         self.link_trouble: str | None = "the broker has not answered yet"
         self._events_topic = self.topics.events(name)
+        self._parts = Assembler()
         self._id_prefix = id_prefix
         self._numbers = count(1)
         self._timeout = inf if timeout is None else timeout
@@ -124,6 +126,9 @@ class Session:
                 self._drop_errand()
 
     def receive(self, topic: str, payload: bytes, now: float) -> None:
+        if (whole := self._parts.receive(topic, payload)) is None:
+            return
+        topic, payload = whole
         if topic != self._events_topic:
             self._receive_public(topic, payload, now)
             return

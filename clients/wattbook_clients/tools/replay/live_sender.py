@@ -34,6 +34,7 @@ from wattbook.protocol.events import (
     State,
     Trade,
 )
+from wattbook.protocol.parts import Assembler
 from wattbook.protocol.periods import Period
 from wattbook.protocol.topics import Topics, check_name
 from wattbook_clients.sdk.codec import Skipped, decode_events, encode
@@ -150,6 +151,7 @@ class _Feed:
         self._recorded_periods = list(periods)
         self._timeout = timeout
         self._board = PublicData(topics)
+        self._parts = Assembler()
         self._outbox = SendQueue()
         self._senders = _Senders(user, self._outbox)
         self._run = f"{secrets.token_hex(4)}:"
@@ -166,7 +168,8 @@ class _Feed:
         self._notes = dict.fromkeys([_ONE_USER.format(user)] if user else [])
 
     async def pour(self, link: mqtt.Link) -> FeedSummary:
-        await link.subscribe(self._topics.events(self._user or "+"), self._topics.status)
+        status_parts = f"{self._topics.root}/public/parts/status/#"
+        await link.subscribe(self._topics.events(self._user or "+"), self._topics.status, status_parts)
         self._interrupt()
         while self._probe is not None or self._row is not None or self._outbox.unanswered:
             await self._step(link)
@@ -191,6 +194,9 @@ class _Feed:
     def receive(self, topic: str, payload: bytes, retained: bool) -> None:
         now = time.monotonic()
         self._news.set()
+        if (whole := self._parts.receive(topic, payload)) is None:
+            return
+        topic, payload = whole
         if topic != self._topics.status:
             reader = topic.rpartition("/")[2]
             for event in decode_events(payload):
