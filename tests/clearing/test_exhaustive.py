@@ -1,6 +1,6 @@
 """The search against trying every selection of options, judged by code that shares nothing with it."""
 
-from itertools import product
+import os
 
 import numpy as np
 import pytest
@@ -8,15 +8,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from tests.support.auctions import case, chosen, filled, order
+from tests.support.auctions import case, chosen, filled, order, with_settings
+from tests.support.exhaustive import LIMIT, RANKS, SIGN, best_outcome, mixed_book, no_loss_rows, selections
 from wattbook.clearing import Bus, Line, Network, clear
 from wattbook.protocol.auction import FlexibleOrder
 from wattbook.protocol.commands import Leg, Option
 
 PERIODS = (1, 2, 3)
-RANKS = {"low": 0, "medium": 1, "high": 2}
-SIGN = {"sell": 1, "buy": -1}
-LIMIT = 9999
+SEEDS = range(3000 if os.environ.get("WATTBOOK_LONG") == "1" else 50)
 
 NO_NETWORK = st.none()
 sides = st.sampled_from(["buy", "sell"])
@@ -38,26 +37,6 @@ def thin_books(draw, periods=PERIODS, buses=(None,), network=NO_NETWORK):
         items.append(FlexibleOrder(f"f{at}", f"f{at}", draw(sides), tuple(options), draw(places)))
     rule = draw(st.sampled_from(["average", "every-period"]))
     return case(*items, periods=periods, block_rule=rule, network=draw(network))
-
-
-def selections(book, baseline):
-    def allowed(flexible):
-        return [max(flexible.options, key=lambda one: RANKS[one.priority])] if baseline else flexible.options
-
-    for picks in product(*([None, *allowed(flexible)] for flexible in book.flexible)):
-        yield [(flexible, pick) for flexible, pick in zip(book.flexible, picks, strict=True) if pick]
-
-
-def no_loss_rows(picks, rule, column, width):
-    """Rows of `A @ prices <= b`."""
-    rows, limits = [np.zeros(width)], [0.0]
-    for flexible, pick in picks:
-        for legs in [pick.legs] if rule == "average" else [[leg] for leg in pick.legs]:
-            rows.append(np.zeros(width))
-            for leg in legs:
-                rows[-1][column(leg.period, flexible.bus)] = -SIGN[flexible.side] * leg.quantity
-            limits.append(-SIGN[flexible.side] * sum(leg.quantity * leg.price for leg in legs))
-    return rows, limits
 
 
 def block_welfare(picks):
@@ -126,55 +105,30 @@ def three_buses(draw):
     return Network(tuple(map(Bus, "abc")), lines)
 
 
-def angle_model(market):
-    """Columns are orders, flows and angles. Rows are balances, then each line's law."""
-    book, lines = market.book, market.network.lines
-    count = len(book.periods)
-
-    def node(period, bus):
-        return 3 * (period - 1) + "abc".index(bus)
-
-    matrix = np.zeros((count * (3 + len(lines)), len(book.orders) + count * (len(lines) + 3)))
-    cost, bounds = np.zeros(matrix.shape[1]), [(-1e3, 1e3)] * matrix.shape[1]
-    for at, one in enumerate(book.orders):
-        matrix[node(one.period, one.bus), at] = SIGN[one.side]
-        cost[at], bounds[at] = SIGN[one.side] * one.price, (0, one.quantity)
-    for at, (period, line) in enumerate(product(book.periods, lines)):
-        flow, angles = len(book.orders) + at, len(book.orders) + count * len(lines)
-        for bus, sign in ((line.from_bus, -1), (line.to_bus, 1)):
-            matrix[node(period, bus), flow] = matrix[3 * count + at, angles + node(period, bus)] = sign
-        matrix[3 * count + at, flow] = line.x_pu
-        if line.limit_mw is not None:
-            bounds[flow] = (-line.limit_mw, line.limit_mw)
-    return node, matrix, cost, bounds
-
-
-def best_on_a_network(market):
-    """A selection is valid if some dual solution with no duality gap leaves its options without loss."""
-    node, matrix, cost, bounds = angle_model(market)
-    (height, width), (lower, upper) = matrix.shape, np.array(bounds, float).T
-    candidates = []
-    for picks in selections(market.book, False):
-        needed = np.zeros(height)
-        for one, pick in picks:
-            for leg in pick.legs:
-                needed[node(leg.period, one.bus)] -= SIGN[one.side] * leg.quantity
-        if (primal := linprog(cost, A_eq=matrix, b_eq=needed, bounds=bounds)).success:
-            candidates.append((block_welfare(picks) - primal.fun, picks, needed, primal.fun))
-    for welfare, picks, needed, least_cost in sorted(candidates, key=lambda one: -one[0]):
-        rows, limits = no_loss_rows(picks, market.settings.block_rule, node, height + 2 * width)
-        nodes = 3 * len(market.book.periods)
-        ranges = [(-LIMIT, LIMIT)] * nodes + [(None, None)] * (height - nodes) + [(0, None)] * 2 * width
-        stationary = np.hstack([matrix.T, np.eye(width), -np.eye(width)])
-        no_gap = np.concatenate([-needed, -lower, upper])
-        if linprog(
-            0 * no_gap, [*rows, no_gap], [*limits, 1e-7 - least_cost], stationary, cost, ranges
-        ).success:
-            return welfare
-    raise AssertionError("awarding no option is always valid")
-
-
 @settings(max_examples=40)
 @given(thin_books(PERIODS[:2], ("a", "b", "c"), three_buses()))
 def test_radial_and_meshed_networks_give_the_welfare_of_exhaustive_search(market):
-    assert clear(market).outcome.welfare == pytest.approx(best_on_a_network(market), abs=1e-6)
+    assert clear(market).outcome.welfare == pytest.approx(best_outcome(market)[0], abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_books_of_every_type_give_the_outcome_of_exhaustive_search(seed):
+    market = mixed_book(seed)
+    (welfare, options), (baseline, _) = best_outcome(market), best_outcome(market, baseline=True)
+    result = clear(with_settings(market, lot=1e-5))
+    assert (result.outcome.status, result.notes, chosen(result)) == ("optimal", (), options)
+    assert result.outcome.welfare == pytest.approx(welfare, abs=2e-3)  # ratios are rounded to lots
+    assert result.outcome.premium.baseline_welfare == pytest.approx(baseline, abs=2e-3)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_coarse_lots_keep_every_balance_and_total(seed):
+    market = with_settings(mixed_book(seed), lot=0.5)
+    result = clear(market)
+    assert (result.outcome.status, result.notes) == ("optimal", ())
+    for period in market.book.periods:
+        sold = [
+            SIGN[award.side] * award.quantity for award in result.outcome.awards if award.period == period
+        ]
+        assert sum(sold) == pytest.approx(0, abs=1e-7)
+    assert all(filled(result).get(one.id, 0) <= one.total + 1e-8 for one in market.book.spreads)

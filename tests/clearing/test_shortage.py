@@ -60,9 +60,10 @@ def unserved(result):
     ],
 )
 def test_tight_cases(name, short, some_prices, outputs):
-    result = clear(read_case(CASES / name))
+    market = read_case(CASES / name)
+    result = clear(market)
     price = {(row.period, row.bus): row.price for row in result.outcome.prices}
-    assert (result.outcome.status, result.notes, chosen(result)) == ("optimal", (), {})
+    assert (result.outcome.status, result.notes, chosen(result)) == ("optimal", market.notes, {})
     assert unserved(result) == approx(short, abs=1e-4)
     assert [price[place] for place in short] == [CAP] * len(short)
     assert {place: price[place] for place in some_prices} == approx(some_prices, abs=0.01)

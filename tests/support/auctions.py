@@ -5,9 +5,9 @@ from itertools import count
 from msgspec.structs import replace
 
 from wattbook.clearing import Bus, Case, Line, Network
-from wattbook.protocol.auction import AuctionBook, BookOrder, FlexibleOrder
+from wattbook.protocol.auction import AuctionBook, BookOrder, FlexibleOrder, SpreadOrder
 from wattbook.protocol.commands import Leg, Option
-from wattbook.protocol.resources import GridConnection, GridOffer
+from wattbook.protocol.resources import GridConnection, GridOffer, Resource
 from wattbook.protocol.settings import Settings
 
 _numbers = count()
@@ -26,12 +26,16 @@ def sell(*terms, **named):
     return order("sell", *terms, **named)
 
 
-def option(name, quantity, price, *periods, priority="medium"):
-    return Option(name, tuple(Leg(period, price, quantity) for period in periods), priority)
+def option(name, quantity, price, *periods, priority="medium", min_ratio=1.0):
+    return Option(name, tuple(Leg(period, price, quantity) for period in periods), priority, min_ratio)
 
 
-def flexible(id, side, *options, bus=None, who=None):
-    return FlexibleOrder(id, who or id, side, options, bus)
+def flexible(id, side, *options, bus=None, who=None, parent=None):
+    return FlexibleOrder(id, who or id, side, options, bus, parent)
+
+
+def spread(id, side, total, quantity, price, *periods, bus=None):
+    return SpreadOrder(id, id, side, tuple(Leg(period, price, quantity) for period in periods), total, bus)
 
 
 def grid(price, periods=(1,), most=100.0, bus=None, export=0.0, export_price=0.0):
@@ -47,12 +51,13 @@ def chain(*limits, r_pu=0.0):
 
 
 def case(*items, periods=(1,), network=None, loads=(), positions=(), live=False, **settings):
-    """Items are orders, flexible orders and resources, in any mix."""
+    """Items are orders of every kind and resources, in any mix."""
     book = AuctionBook(
         periods=tuple(periods),
         orders=tuple(item for item in items if isinstance(item, BookOrder)),
         flexible=tuple(item for item in items if isinstance(item, FlexibleOrder)),
-        resources=tuple(item for item in items if not isinstance(item, BookOrder | FlexibleOrder)),
+        spreads=tuple(item for item in items if isinstance(item, SpreadOrder)),
+        resources=tuple(item for item in items if isinstance(item, Resource)),
         positions=tuple(positions),
     )
     return Case(Settings(**settings), book, network, tuple(loads), live)

@@ -10,7 +10,7 @@ import numpy as np
 from msgspec.structs import replace
 from scipy.optimize import linprog, nnls
 
-from tests.support.auctions import case, flexible, option, order
+from tests.support.auctions import case, flexible, option, order, spread
 from wattbook.clearing import Bus, Line, Load, Network
 from wattbook.protocol.resources import Forecast, GridConnection, GridOffer, Renewable, Storage, Turbine
 from wattbook.protocol.settings import NetworkSettings
@@ -95,6 +95,35 @@ def with_odd_resources(seed):
     book = replace(market.book, resources=market.book.resources + odd)
     network = market.network if draw.random() < 0.7 else None
     return replace(market, book=book, network=network, live=True, declared=tuple(one.name for one in odd))
+
+
+def with_every_order_type(seed):
+    """A feeder with a ratio, a family and spreads at round prices, so that ties are common."""
+    market, draw = tight_feeder(seed), Random(f"types {seed}")
+    settings, periods, buses = (
+        market.settings,
+        market.book.periods,
+        [bus.name for bus in market.network.buses],
+    )
+
+    def terms():
+        quantity = round(draw.randint(1, 9) / 10 * settings.energy_per_mw, 3)
+        price = draw.randint(3, 9) * 10 / (settings.energy_per_mw / settings.period_hours)
+        return quantity, price, *draw.sample(periods, draw.randint(1, len(periods)))
+
+    def placed(make, name, *parts, **named):
+        return make(name, draw.choice(["buy", "sell"]), *parts, bus=draw.choice(buses), **named)
+
+    blocks = (
+        placed(flexible, "part", option("x", *terms(), min_ratio=draw.choice([1e-9, 0.1, 0.55]))),
+        placed(flexible, "parent", option("x", *terms()), who="plant"),
+        placed(flexible, "child", option("x", *terms()), who="plant", parent="parent"),
+    )
+    spreads = tuple(
+        placed(spread, f"car{number}", terms()[0], *terms()) for number in range(draw.randint(0, 2))
+    )
+    book = replace(market.book, flexible=market.book.flexible + blocks, spreads=spreads)
+    return replace(market, book=book, network=market.network if draw.random() < 0.6 else None)
 
 
 def _resources(draw, mw, buses, periods):

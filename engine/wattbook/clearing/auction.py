@@ -94,11 +94,11 @@ def _clear_model(model: Model, budget: Budget) -> Result | None:
         start = dispatcher.solve(np.zeros_like(top), budget.part(_BASELINE_SHARE))
     if start is None or find_support(model, start) is None:
         return None
-    if top.all():
+    if (top == model.options.awardable).all():
         baseline = full = search(model, dispatcher, top, start, budget)
     else:
         baseline = search(model, dispatcher, top, start, budget.part(_BASELINE_SHARE))
-        full = search(model, dispatcher, np.ones_like(top), baseline.solution, budget)
+        full = search(model, dispatcher, model.options.awardable, baseline.solution, budget)
     while True:
         try:
             return _checked(model, baseline, full, budget)
@@ -162,4 +162,4 @@ def _gap(model: Model, found: Found) -> float:
     room, welfare = found.solution.cost - found.bound, model.welfare(found.solution)
     if room <= 2 * tie_tolerance(found.solution.cost):
         return 0.0
-    return room / max(abs(welfare), abs(welfare + room)) if isfinite(room) else 1.0
+    return float(room / max(abs(welfare), abs(welfare + room))) if isfinite(room) else 1.0

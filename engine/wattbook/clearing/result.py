@@ -8,7 +8,7 @@ from wattbook.protocol.auction import Outcome
 from wattbook.protocol.commands import Side
 from wattbook.protocol.periods import Period
 
-RefusalReason = Literal["other_option", "would_lose", "no_counterparty", "paradoxical"]
+RefusalReason = Literal["other_option", "would_lose", "no_counterparty", "parent_refused", "paradoxical"]
 
 
 class Refusal(Struct, frozen=True):

@@ -19,6 +19,7 @@ def brief(case: Case, result: Result) -> Report:
     digests = [
         tables.bus_prices(case, result) if _by_bus(case) else tables.periods(case, result),
         tables.options(case, result),
+        tables.spreads(case, result),
         tables.premium(result),
         tables.resources(case, result),
         tables.congestion(result),
@@ -53,7 +54,7 @@ def _sections(case: Case, result: Result) -> list[Section]:
     sections.append(tables.congestion(result))
     if case.book.flexible:
         sections += [Heading("Flexible orders"), charts.options(case, result)]
-    sections += [tables.options(case, result), tables.premium(result)]
+    sections += [tables.options(case, result), tables.spreads(case, result), tables.premium(result)]
     if result.outcome.dispatch:
         sections += [Heading("Resources"), charts.dispatch(case, result)]
     if any(row.charge_mwh is not None for row in result.outcome.dispatch):
@@ -102,7 +103,12 @@ def _headlines(case: Case, result: Result) -> list[Headline]:
 
 def _notes(case: Case, result: Result) -> list[str]:
     book, outcome = case.book, result.outcome
-    counts = [(book.orders, "order"), (book.flexible, "flexible order"), (book.resources, "resource")]
+    counts = [
+        (book.orders, "order"),
+        (book.flexible, "flexible order"),
+        (book.spreads, "spread order"),
+        (book.resources, "resource"),
+    ]
     what = listed([counted(len(items), noun) for items, noun in counts if items] or ["an empty book"])
     where = f" on {counted(len(case.network.buses), 'bus', 'buses')}" if case.network else ""
     quality = "The outcome is optimal" + (

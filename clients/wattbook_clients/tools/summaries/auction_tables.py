@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from math import fsum
+from math import fsum, isclose
 
 from msgspec import UNSET, Struct
 from msgspec.structs import fields
@@ -79,16 +79,40 @@ def options(case: Case, result: Result) -> Table:
         for option in order.options:
             key = (order.participant, order.id, option.name)
             quantity = fsum(leg.quantity for leg in option.legs)
-            verdict = ("awarded", "") if key in awarded else (refusals[key].reason, refusals[key].detail)
+            if key in awarded:
+                part = f"{awarded[key]:.6g} of it, a ratio of {awarded[key] / quantity:.4g}"
+                verdict = "awarded", "" if isclose(awarded[key], quantity) else part
+            else:
+                verdict = refusals[key].reason, refusals[key].detail
             rows.append([order.participant, order.id, option.name, order.side, quantity, *verdict])
     rows.sort(key=lambda row: (row[5] != "awarded", row[5] != "paradoxical"))
     header = ["participant", "id", "option", "side", "quantity", "result", "why"]
     return Table("options", header, rows, title="Flexible options")
 
 
-def awarded_options(result: Result) -> set[tuple[str, str, str]]:
-    awards = result.outcome.awards
-    return {(each.participant, each.id, each.option) for each in awards if each.option is not None}
+def awarded_options(result: Result) -> dict[tuple[str, str, str], float]:
+    """The energy awarded to each participant's order and option."""
+    energy: defaultdict[tuple[str, str, str], float] = defaultdict(float)
+    for each in result.outcome.awards:
+        if each.option is not None:
+            energy[each.participant, each.id, each.option] += each.quantity
+    return dict(energy)
+
+
+def spreads(case: Case, result: Result) -> Table:
+    won: dict[tuple[str, str], list[Award]] = {
+        (order.participant, order.id): [] for order in case.book.spreads
+    }
+    for award in result.outcome.awards if won else ():
+        won.get((award.participant, award.id), []).append(award)
+    rows = []
+    for order in case.book.spreads:
+        awards = won[order.participant, order.id]
+        energy = fsum(award.quantity for award in awards)
+        price = fsum(award.quantity * award.price for award in awards) / energy if awards else None
+        rows.append([order.participant, order.id, order.side, order.total, energy, len(awards), price])
+    header = ["participant", "id", "side", "total", "awarded", "periods", "average_price"]
+    return Table("spreads", header, rows, title="Spread orders")
 
 
 def premium(result: Result) -> Table:

@@ -38,7 +38,7 @@ def supply_and_demand(case: Case, result: Result) -> Choice:
         for period in case.book.periods
     }
     dearest = max(prices, key=lambda period: max(prices[period]), default=None)
-    note = "Each curve starts after what does not follow the price, such as awarded blocks and fixed loads."
+    note = "Each curve starts after what does not follow the price, such as blocks, spreads and fixed loads."
     if case.network:
         note += " All buses are taken together, so the curves ignore line limits and losses."
     selected = None if dearest is None else str(dearest)
@@ -48,8 +48,9 @@ def supply_and_demand(case: Case, result: Result) -> Choice:
 def _steps(case: Case, result: Result) -> Iterator[_Step]:
     for order in case.book.orders:
         yield order.period, order.side, order.price, order.quantity
+    spreads = {(order.participant, order.id) for order in case.book.spreads}
     for award in result.outcome.awards:
-        if award.option is not None:
+        if award.option is not None or (award.participant, award.id) in spreads:
             yield award.period, award.side, None, award.quantity
     for delivery in result.outcome.deliveries:
         if delivery.kind == "load":

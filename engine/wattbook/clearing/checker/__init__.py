@@ -3,6 +3,7 @@
 from itertools import islice
 
 from wattbook.clearing.case import Case
+from wattbook.clearing.checker.flexible import flexible_faults
 from wattbook.clearing.checker.money import money_faults
 from wattbook.clearing.checker.network import network_faults
 from wattbook.clearing.checker.orders import order_faults
@@ -18,6 +19,7 @@ _FAULTS_SHOWN = 3
 def check_result(case: Case, result: Result) -> None:
     """Raise WattbookError unless the result balances, keeps every limit and is supported by its prices."""
     view = View(without(case, result.left_out if case.live else ()), result)
-    for check in (View.row_faults, order_faults, resource_faults, network_faults, money_faults):
+    checks = flexible_faults, order_faults, resource_faults, network_faults, money_faults
+    for check in (View.row_faults, *checks):
         if faults := list(islice(check(view), _FAULTS_SHOWN)):
             raise WattbookError(f"the auction's result failed its check: {'; '.join(faults)}")

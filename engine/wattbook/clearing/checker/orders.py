@@ -1,26 +1,22 @@
-"""Awards: within their orders, whole where they must be, and supported by the prices."""
+"""Ordinary and spread orders: awarded within their terms, and as their owners would choose at the prices."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from math import fsum, inf
 
 from wattbook.clearing.checker.view import View
-from wattbook.protocol.auction import Award, BookOrder, FlexibleOrder
+from wattbook.protocol.auction import BookOrder, SpreadOrder
 from wattbook.protocol.periods import Period
 from wattbook.protocol.units import OFF_GRID, Grid
 
 
 def order_faults(view: View) -> Iterator[str]:
-    yield from _ordinary_faults(view)
-    awards: defaultdict[tuple[str, str], list[Award]] = defaultdict(list)
-    for award in view.outcome.awards:
-        if award.option is not None:
-            awards[award.participant, award.id].append(award)
-    for flexible in view.case.book.flexible:
-        won = awards.pop((flexible.participant, flexible.id), None)
-        if won and (fault := _flexible_fault(view, flexible, won)):
-            yield f"order {flexible.id!r} {fault}"
-    for participant, order_id in [*awards, *view.unclaimed]:
+    unpriced: list[BookOrder] = []
+    yield from _ordinary_faults(view, unpriced)
+    for spread in view.case.book.spreads:
+        if fault := _spread_fault(view, spread, unpriced):
+            yield f"order {spread.id!r} {fault}"
+    yield from _crossing_faults(view, unpriced)
+    for participant, order_id in view.unclaimed:
         yield f"{participant!r} has no order {order_id!r} of that kind"
     if view.repeats:
         yield "an ordinary order has two awards"
@@ -37,16 +33,18 @@ def award_values(view: View) -> Iterator[float]:
     for order, fill in zip(book.orders, view.fills, strict=True):
         if fill is not None:
             yield fill.quantity * (order.price if order.side == "buy" else -order.price)
-    awarded = {(a.participant, a.id, a.option) for a in view.outcome.awards if a.option is not None}
+    limits = {
+        (one.participant, one.id, "", leg.period): leg.price for one in book.spreads for leg in one.legs
+    }
     for flexible in book.flexible:
-        for option in flexible.options:
-            if (flexible.participant, flexible.id, option.name) in awarded:
-                worth = fsum(leg.quantity * leg.price for leg in option.legs)
-                yield worth if flexible.side == "buy" else -worth
+        key = flexible.participant, flexible.id
+        limits |= {(*key, one.name, leg.period): leg.price for one in flexible.options for leg in one.legs}
+    for award in view.outcome.awards if limits else ():
+        if (limit := limits.get((award.participant, award.id, award.option or "", award.period))) is not None:
+            yield award.quantity * (limit if award.side == "buy" else -limit)
 
 
-def _ordinary_faults(view: View) -> Iterator[str]:
-    unpriced: list[BookOrder] = []
+def _ordinary_faults(view: View, unpriced: list[BookOrder]) -> Iterator[str]:
     for order, award in zip(view.case.book.orders, view.fills, strict=True):
         bus, filled = view.bus(order.bus), 0.0
         if award is not None:
@@ -64,21 +62,35 @@ def _ordinary_faults(view: View) -> Iterator[str]:
             yield f"order {order.id!r} is filled at a loss"
         elif margin > view.price_noise and filled < order.quantity - view.quantity_noise:
             yield f"order {order.id!r} is in the money but not filled"
-    yield from _crossing_faults(view, unpriced)
 
 
-def _flexible_fault(view: View, order: FlexibleOrder, won: list[Award]) -> str | None:
-    legs = next((option.legs for option in order.options if option.name == won[0].option), ())
-    asked = {(leg.period, leg.quantity, won[0].option, order.side, view.bus(order.bus)) for leg in legs}
-    if len(won) != len(legs) or asked != {(a.period, a.quantity, a.option, a.side, a.bus) for a in won}:
-        return "is not awarded exactly one whole option"
-    prices, sign = {award.period: award.price for award in won}, 1 if order.side == "sell" else -1
-    margins = [sign * (prices[leg.period] - leg.price) for leg in legs]
-    worst = min(margins)
-    if view.case.settings.block_rule == "average":
-        gain = sum(margin * leg.quantity for margin, leg in zip(margins, legs, strict=True))
-        worst = gain / sum(leg.quantity for leg in legs)
-    return "loses money" if worst < -view.price_noise else None
+def _spread_fault(view: View, order: SpreadOrder, unpriced: list[BookOrder]) -> str | None:
+    """Adds to `unpriced` each leg without a price, as the ordinary order that it amounts to."""
+    won, legs = view.spread_awards[order.participant, order.id], {leg.period: leg for leg in order.legs}
+    given, sign = {award.period: award.quantity for award in won}, 1 if order.side == "sell" else -1
+    for award in won:
+        same = award.period in legs and (award.side, award.bus) == (order.side, view.bus(order.bus))
+        if not (same and len(given) == len(won) and 0 < award.quantity <= legs[award.period].quantity + 1e-9):
+            return "has an award that it did not ask for"
+    left = order.total - fsum(given.values())
+    if left < -1e-9 * max(order.total, 1):
+        return "is awarded more than its total"
+    worst = min((sign * (award.price - legs[award.period].price) for award in won), default=0.0)
+    if worst < -view.price_noise:
+        return "is filled at a loss"
+    to_beat = worst if left <= view.quantity_noise else 0.0
+    for leg in order.legs:
+        price, room = view.price(leg.period, order.bus), leg.quantity - given.get(leg.period, 0)
+        if room <= view.quantity_noise or order.total <= view.quantity_noise:
+            continue
+        if price is None:
+            limit = leg.price + sign * (to_beat + view.price_noise)
+            unpriced.append(
+                BookOrder(order.id, order.participant, order.side, leg.period, limit, room, order.bus)
+            )
+        elif sign * (price - leg.price) > to_beat + 2 * view.price_noise:
+            return f"would gain by more in period {leg.period}"
+    return None
 
 
 def _crossing_faults(view: View, unpriced: list[BookOrder]) -> Iterator[str]:

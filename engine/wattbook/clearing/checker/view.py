@@ -5,6 +5,7 @@ from math import isfinite
 
 from wattbook.clearing.case import Case
 from wattbook.clearing.result import Result
+from wattbook.protocol.auction import Award
 from wattbook.protocol.periods import Period, period_order
 from wattbook.protocol.resources import Turbine
 
@@ -22,6 +23,14 @@ class View:
         self.buses: list[str | None] = [bus.name for bus in case.network.buses] if case.network else [None]
         self.prices = {(row.period, row.bus): row.price for row in self.outcome.prices}
         ordinary = [award for award in self.outcome.awards if award.option is None]
+        self.spread_awards: dict[tuple[str, str], list[Award]] = {
+            (order.participant, order.id): [] for order in case.book.spreads
+        }
+        if self.spread_awards:
+            others: list[Award] = []
+            for award in ordinary:
+                self.spread_awards.get((award.participant, award.id), others).append(award)
+            ordinary = others
         self.unclaimed = {(award.participant, award.id): award for award in ordinary}
         """Ordinary awards that belong to no order."""
         self.repeats = len(ordinary) - len(self.unclaimed)

@@ -5,16 +5,18 @@ from enum import IntEnum
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from wattbook.clearing.frame import Frame
 from wattbook.clearing.model.ac import Feeder
 from wattbook.clearing.model.dc import add_dc_network
 from wattbook.clearing.model.draft import LAST_RESORT, Draft
 from wattbook.clearing.model.loads import Limits, Loads
-from wattbook.clearing.model.orders import NoLossTests, Options, OrdinaryOrders, Steps
+from wattbook.clearing.model.no_loss import NoLossTests
+from wattbook.clearing.model.orders import Options, OrdinaryOrders, Spreads, Steps
 from wattbook.clearing.model.resources import add_unit
 from wattbook.clearing.model.topology import Topology
-from wattbook.clearing.program import DUST, INFINITY, Floats, Ints, Mask, Program, totals
+from wattbook.clearing.program import DUST, INFINITY, Floats, Ints, Mask, Program, sparse_matrix, totals
 from wattbook.protocol.resources import Storage
 
 _REACH_MARGIN = 10.0
@@ -61,6 +63,7 @@ class Model:
         limits = Limits(frame)
         draft = Draft(frame, float(abs(limits.values).max()) if self.lenient else None)
         self.options = Options(draft)
+        self.spreads = Spreads(draft)
         self.units = [add_unit(draft, resource) for resource in frame.case.book.resources]
         self.switches = [unit.switch for unit in self.units if unit.switch]
         stores = [(unit.intake, unit.output) for unit in self.units if unit.one_way]
@@ -82,6 +85,17 @@ class Model:
     @property
     def links_periods(self) -> bool:
         return bool(self.switches or len(self.intakes))
+
+    def period_groups(self, ratios: Mask | None = None) -> Ints:
+        """A label for each period, shared by those that spreads or these options' ratios tie together."""
+        options, spreads, count = self.options, self.spreads, len(self.frame.periods)
+        tying = np.zeros(options.count, bool) if ratios is None else ratios & (options.min_ratio < 1)
+        legs = tying[options.leg_option]
+        periods = np.append(options.leg_period[legs], spreads.leg_node // len(self.frame.buses))
+        ties = count + np.append(options.leg_option[legs], options.count + spreads.leg_order)
+        size = count + options.count + len(spreads.orders)
+        links = sparse_matrix(periods, ties, 1.0, (size, size))
+        return connected_components(links, directed=False)[1][:count].astype(np.intp)
 
     def welfare(self, solution: Solution) -> float:
         x = solution.x.copy()

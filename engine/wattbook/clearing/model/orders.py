@@ -1,4 +1,4 @@
-"""Ordinary orders as price steps, and the options of flexible orders as whole columns."""
+"""Ordinary orders as price steps, the options of flexible orders as whole columns, and spread orders."""
 
 from random import Random
 
@@ -6,12 +6,13 @@ import numpy as np
 
 from wattbook.clearing.frame import Frame
 from wattbook.clearing.model.draft import Draft
-from wattbook.clearing.program import INFINITY, Builder, Floats, Ints, Mask, Matrix, sparse_matrix, totals
+from wattbook.clearing.program import Floats, Ints, Mask, Program, totals
 from wattbook.protocol.auction import FlexibleOrder
 from wattbook.protocol.commands import Option
 
 LOW, MEDIUM, HIGH = range(3)
 _RANKS = {"low": LOW, "medium": MEDIUM, "high": HIGH}
+_SMALLEST_AWARD = 1e-5
 
 
 class OrdinaryOrders:
@@ -57,6 +58,7 @@ class Options:
         legs = [(at, order, leg) for at, (order, option) in enumerate(self.items) for leg in option.legs]
         self.leg_option = np.array([at for at, _, _ in legs], np.intp)
         self.leg_node = np.array([frame.node(leg.period, order.bus) for _, order, leg in legs], np.intp)
+        self.leg_period = self.leg_node // len(frame.buses)
         self.leg_price = np.array([leg.price for _, _, leg in legs], float)
         self.leg_quantity = np.array([leg.quantity for _, _, leg in legs], float)
         self.count = len(self.items)
@@ -65,43 +67,84 @@ class Options:
         self.columns = draft.columns(np.zeros(self.count), 1.0, self.sign * worth)
         self.leg_injection = self.sign[self.leg_option] * self.leg_quantity
         draft.inject(self.leg_node, self.columns[self.leg_option], self.leg_injection)
+        self._add_cutbacks(draft, worth)
+        self._add_families()
 
     def top_priority(self) -> Mask:
         """The one option of each order that the baseline may award."""
         ranked = np.lexsort((-self.rank, self.order))
         top = np.zeros(self.count, bool)
         top[ranked[np.diff(self.order[ranked], prepend=-1) > 0]] = True
-        return top
+        return top & self.awardable
+
+    def holding(self, program: Program, selected: Mask) -> Program:
+        """The program with just these options awarded, each at any ratio that it allows."""
+        program = program.with_bounds(self.columns, selected, selected)
+        program.upper[self.cutbacks] = self.most_cut * selected[self.partial]
+        return program
+
+    def ratios(self, selected: Mask | Floats, x: Floats) -> Floats:
+        ratios = selected.astype(float)
+        ratios[self.partial] -= x[self.cutbacks] / self.quantity[self.partial]
+        return ratios
+
+    def with_descendants(self, options: Mask) -> Mask:
+        family = options.copy()
+        family[self.descendants[options[self.ancestors]]] = True
+        return family
+
+    def _add_cutbacks(self, draft: Draft, worth: Floats) -> None:
+        """An option that may be awarded in part has a second column: the energy that is taken back."""
+        smallest = _SMALLEST_AWARD if draft.frame.case.network else draft.frame.case.settings.lot
+        self.min_ratio = np.array([option.min_ratio for _, option in self.items], float)
+        for at in np.flatnonzero(self.min_ratio < 1):  # or an option could be selected, yet get nothing
+            largest = max(leg.quantity for leg in self.items[at][1].legs)
+            self.min_ratio[at] = min(max(self.min_ratio[at], smallest / largest), 1.0)
+        self.partial = np.flatnonzero(self.min_ratio < 1)
+        self.most_cut = ((1 - self.min_ratio) * self.quantity)[self.partial]
+        self.cutbacks = draft.columns(0.0, self.most_cut, (-self.sign * worth / self.quantity)[self.partial])
+        legs = np.flatnonzero(self.min_ratio[self.leg_option] < 1)
+        option = self.leg_option[legs]
+        columns = self.cutbacks[np.searchsorted(self.partial, option)]
+        draft.inject(self.leg_node[legs], columns, -self.leg_injection[legs] / self.quantity[option])
+
+    def _add_families(self) -> None:
+        """Linked orders have one option each, which stands for the order."""
+        number = {(order.participant, order.id): at for at, (order, _) in enumerate(self.items)}
+        self.parent = np.array(
+            [number.get((one.participant, one.parent or ""), -1) for one, _ in self.items], np.intp
+        )
+        orphans = (self.parent < 0) & np.array([order.parent is not None for order, _ in self.items], bool)
+        pairs: list[tuple[int, int]] = []
+        for child in np.flatnonzero(self.parent >= 0).tolist():
+            ancestor = int(self.parent[child])
+            while ancestor >= 0:
+                pairs.append((ancestor, child))
+                ancestor = int(self.parent[ancestor])
+        self.ancestors, self.descendants = np.array(pairs, np.intp).reshape(-1, 2).T
+        self.awardable = ~self.with_descendants(orphans)
+        """False where a live market keeps an ancestor out of this auction."""
 
 
-class NoLossTests:
-    """An awarded option passes when `weights @ prices >= least` in each of its tests.
+class Spreads:
+    """A column for each leg, and a row for each order. The row's price is what its total is worth."""
 
-    The average rule has one test for an option, and the every-period rule one for each leg.
-    """
-
-    def __init__(self, options: Options, leg_row: Ints, height: int, *, every_period: bool) -> None:
-        if every_period:
-            test_of_leg, self.option = np.arange(len(leg_row)), options.leg_option
-        else:
-            test_of_leg, self.option = options.leg_option, np.arange(options.count)
-        count = len(self.option)
-        self.quantity = totals(test_of_leg, options.leg_quantity, count)
-        weight = options.leg_injection / self.quantity[test_of_leg]
-        self.weights: Matrix = sparse_matrix(test_of_leg, leg_row, weight, (count, height))
-        self.least = totals(test_of_leg, weight * options.leg_price, count)
-        self.legs: list[Ints] = np.split(np.arange(len(leg_row)), np.flatnonzero(np.diff(test_of_leg)) + 1)
-
-    def add_rows(self, builder: Builder, tests: Ints) -> Ints:
-        """Require these tests of a program whose first columns are the duals."""
-        rows, weights = builder.rows(self.least[tests], INFINITY), self.weights.tocsr()[tests].tocoo()
-        builder.add(rows[weights.row], weights.col, weights.data)
-        return rows
-
-    def losses(self, duals: Floats) -> Floats:
-        """Per unit, for each test. A gain is negative."""
-        losses: Floats = self.least - self.weights @ duals
-        return losses
+    def __init__(self, draft: Draft) -> None:
+        frame = draft.frame
+        self.orders = frame.case.book.spreads
+        legs = [(at, order, leg) for at, order in enumerate(self.orders) for leg in order.legs]
+        self.leg_order = np.array([at for at, _, _ in legs], np.intp)
+        self.leg_node = np.array([frame.node(leg.period, order.bus) for _, order, leg in legs], np.intp)
+        self.leg_sign = np.array([1.0 if order.side == "sell" else -1.0 for _, order, _ in legs])
+        prices, quantities = (
+            np.array([(leg.price, leg.quantity) for _, _, leg in legs], float).reshape(-1, 2).T
+        )
+        self.columns = draft.columns(0.0, quantities, self.leg_sign * prices)
+        draft.inject(self.leg_node, self.columns, self.leg_sign)
+        rows = draft.equations([order.total for order in self.orders])
+        draft.add(rows[self.leg_order], self.columns, 1.0)
+        unused = draft.columns(0.0, [2 * order.total for order in self.orders])  # never at this bound
+        draft.add(rows, unused, 1.0)
 
 
 def _rank(order: FlexibleOrder, option: Option, seed: int) -> int:

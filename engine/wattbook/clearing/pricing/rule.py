@@ -56,7 +56,8 @@ def choose_prices(model: Model, solution: Solution) -> Prices:
 def _moves(model: Model, solution: Solution, start: Floats) -> Program:
     """The changes to `start` that keep the dispatch supported and every awarded option free of loss."""
     builder = Builder(supporting_set(model, solution))
-    model.tests.add_rows(builder, np.flatnonzero(solution.selected[model.tests.option]))
+    tests = model.tests.given(solution.selected)
+    tests.add_rows(builder, np.flatnonzero(solution.selected[tests.option]))
     program = builder.build()
     activity, equal = program.matrix @ start, program.row_lower == program.row_upper
     return replace(

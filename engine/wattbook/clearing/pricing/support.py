@@ -79,7 +79,7 @@ def find_support(model: Model, solution: Solution) -> Support | None:
 
     None where a fixed load would pay more than it bids, in a model that cannot shed it.
     """
-    tests, settings = model.tests, model.settings
+    tests, settings = model.tests.given(solution.selected), model.settings
     active = np.flatnonzero(solution.selected[tests.option])
     losses = np.zeros(len(tests.option))
     prices = solution.duals[model.row_of_node]

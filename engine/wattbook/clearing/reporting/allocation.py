@@ -1,15 +1,15 @@
 """A solution with its ties broken, its fills on whole lots where they must be, and its prices chosen."""
 
 from dataclasses import dataclass, replace
-from math import ceil, floor, log10
+from math import floor, log10
 
 import numpy as np
 
 from wattbook.clearing.model.assembly import Model, Solution
 from wattbook.clearing.pricing.rule import choose_prices
 from wattbook.clearing.program import DUST, Floats, Mask, totals
+from wattbook.clearing.reporting.lots import Amounts, whole_lots
 from wattbook.clearing.search.sharing import break_ties
-from wattbook.protocol.units import Grid
 
 DECIMALS = 9
 """Of quantities and money. Further digits are the solvers' noise."""
@@ -21,8 +21,7 @@ _AT_A_LIMIT = 5e-6
 class Allocation:
     model: Model
     solution: Solution
-    fills: Floats
-    """By ordinary order."""
+    amounts: Amounts
     duals: Floats
     prices: Floats
     """By node."""
@@ -33,8 +32,16 @@ class Allocation:
     def injections(self) -> Floats:
         """The net energy that this auction adds at each node."""
         model = self.model
-        traded = totals(model.orders.node, model.orders.sign * self.fills, model.frame.size)
+        traded = totals(model.orders.node, model.orders.sign * self.amounts.orders, model.frame.size)
         return np.asarray(model.injections @ self.solution.x + traded - model.loads.demand)
+
+    @property
+    def welfare(self) -> float:
+        """Of the awards as they are. Legs that were rounded apart share no ratio that a column could hold."""
+        model, solution, options = self.model, self.solution, self.model.options
+        exact = options.ratios(solution.selected, solution.x)[options.leg_option] * options.leg_quantity
+        cost = options.sign[options.leg_option] * options.leg_price
+        return model.welfare(solution) - float(cost @ (self.amounts.legs - exact))
 
     def rounded_prices(self, prices: Floats) -> Floats:
         return _round_prices(self.model, prices)
@@ -43,12 +50,15 @@ class Allocation:
 def allocate(model: Model, solution: Solution) -> Allocation:
     x, fills = break_ties(model, solution)
     chosen = choose_prices(model, replace(solution, x=x))
+    options, spreads = model.options, model.spreads
+    legs = options.ratios(solution.selected, x)[options.leg_option] * options.leg_quantity
+    amounts = Amounts(fills, legs, x[spreads.columns])
     if model.frame.case.network is None:
-        fills = _whole_lots(model, solution, x, fills)
-    fills = np.where(
-        fills < DUST, 0, np.where(fills > model.orders.quantity - DUST, model.orders.quantity, fills)
-    )
-    x[model.steps.columns] = totals(model.steps.of_order, fills, len(model.steps.columns))
+        amounts = whole_lots(model, solution, x, amounts, chosen.duals[model.row_of_node])
+    whole = model.orders.quantity, options.leg_quantity, model.program.upper[spreads.columns]
+    amounts = Amounts(*map(_without_dust, amounts, whole))
+    x[model.steps.columns] = totals(model.steps.of_order, amounts.orders, len(model.steps.columns))
+    x[spreads.columns] = amounts.spreads
     for unit in model.units:
         for columns in (unit.output, unit.intake):
             if columns is not None:
@@ -57,7 +67,11 @@ def allocate(model: Model, solution: Solution) -> Allocation:
     for limit in model.loads.limits.prices:
         prices[abs(prices - limit) < _AT_A_LIMIT / model.frame.units_per_mwh] = limit
     final = replace(solution, x=x)
-    return Allocation(model, final, fills, chosen.duals, prices, chosen.unbounded[model.row_of_node])
+    return Allocation(model, final, amounts, chosen.duals, prices, chosen.unbounded[model.row_of_node])
+
+
+def _without_dust(amounts: Floats, whole: Floats) -> Floats:
+    return np.where(amounts < DUST, 0, np.where(amounts > whole - DUST, whole, np.round(amounts, DECIMALS)))
 
 
 def clean(values: Floats, decimals: int = DECIMALS) -> list[float]:
@@ -73,30 +87,3 @@ def money(amount: float) -> float:
 def _round_prices(model: Model, prices: Floats) -> Floats:
     decimals = max(8 + round(log10(model.frame.units_per_mwh)), 2 - floor(log10(model.settings.tick)))
     return np.round(prices, decimals) + 0.0
-
-
-def _whole_lots(model: Model, solution: Solution, x: Floats, fills: Floats) -> Floats:
-    """Round the marginal fills, and change `x` so that the cheapest resource takes up each difference."""
-    lot, orders, program = Grid(model.settings.lot), model.orders, solution.program
-    exact = fills / model.settings.lot
-    lots = np.rint(exact)
-    steady = [unit for unit in model.units if unit.charge is None]
-    for order in np.flatnonzero(abs(exact - lots) * model.settings.lot > DUST):
-        period, sign = orders.node[order], orders.sign[order]
-        sources = [(unit.output[period], 1) for unit in steady]
-        sources += [(unit.intake[period], -1) for unit in steady if unit.intake is not None]
-        loads = model.loads
-        short = (loads.node == period) & (x[loads.columns] > DUST)
-        sources += zip(loads.columns[short], loads.sign[short], strict=True)
-        ways = []
-        for whole in (floor(exact[order]), ceil(exact[order])):
-            surplus = sign * (lot.value(whole) - fills[order])
-            for column, direction in sources:
-                change = -surplus * direction
-                if program.lower[column] <= x[column] + change <= program.upper[column]:
-                    marginal = program.cost[column] + program.quadratic[column] * (2 * x[column] + change)
-                    ways.append((marginal * change + orders.price[order] * surplus, whole, column, change))
-        if ways:
-            _, lots[order], column, change = min(ways)
-            x[column] += change
-    return lots * lot.numerator / lot.denominator

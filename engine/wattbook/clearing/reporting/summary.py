@@ -26,7 +26,7 @@ def describe(model: Model, solution: Solution) -> tuple[Result, list[str]]:
     line_flows = list(flows.flows(allocation))
     traded = {award.period for award in awards} | {delivery.period for delivery in deliveries}
     outcome = Outcome(
-        welfare=money(model.welfare(allocation.solution)),
+        welfare=money(allocation.welfare),
         prices=tuple(trades.prices(allocation, traded)),
         volumes=tuple(trades.volumes(model.frame.periods, awards, deliveries)),
         awards=tuple(awards),

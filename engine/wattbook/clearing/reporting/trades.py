@@ -10,33 +10,36 @@ from wattbook.clearing.frame import Frame
 from wattbook.clearing.program import DUST, Floats
 from wattbook.clearing.reporting.allocation import DECIMALS, Allocation, clean
 from wattbook.clearing.result import Unserved
-from wattbook.protocol.auction import Award, Delivery, Dispatch, Price, Volume
+from wattbook.protocol.auction import Award, Delivery, Dispatch, FlexibleOrder, Price, SpreadOrder, Volume
 from wattbook.protocol.periods import Period
 
 
 def awards(allocation: Allocation) -> list[Award]:
     model, frame = allocation.model, allocation.model.frame
-    filled = np.flatnonzero(allocation.fills)
+    filled = np.flatnonzero(allocation.amounts.orders)
     nodes, orders, buses = model.orders.node[filled], frame.case.book.orders, frame.buses
     found = [
         Award(order.id, order.participant, order.period, quantity, price, None, order.side, buses[bus])
         for order, quantity, price, bus in zip(
             [orders[index] for index in filled.tolist()],
-            clean(allocation.fills[filled]),
+            clean(allocation.amounts.orders[filled]),
             allocation.prices[nodes].tolist(),
             (nodes % len(buses)).tolist(),
             strict=True,
         )
     ]
-    for index in np.flatnonzero(allocation.solution.selected):
-        order, option = model.options.items[index]
-        for leg in option.legs:
-            node = frame.node(leg.period, order.bus)
-            amounts = leg.quantity, float(allocation.prices[node])
-            bus = frame.place(node)[1]
-            found.append(
-                Award(order.id, order.participant, leg.period, *amounts, option.name, order.side, bus)
-            )
+    options, spreads = model.options, model.spreads
+
+    def award(order: FlexibleOrder | SpreadOrder, option: str | None, node: int, quantity: float) -> Award:
+        (period, bus), price = frame.place(node), float(allocation.prices[node])
+        return Award(order.id, order.participant, period, float(quantity), price, option, order.side, bus)
+
+    for leg in np.flatnonzero(allocation.amounts.legs):
+        order, option = options.items[options.leg_option[leg]]
+        found.append(award(order, option.name, int(options.leg_node[leg]), allocation.amounts.legs[leg]))
+    for leg in np.flatnonzero(allocation.amounts.spreads):
+        spread = spreads.orders[spreads.leg_order[leg]]
+        found.append(award(spread, None, int(spreads.leg_node[leg]), allocation.amounts.spreads[leg]))
     return found
 
 

@@ -28,19 +28,19 @@ class Cuts:
         for test in support.conflict:
             self._link_to_orders(int(test))
         if not explained:
-            nearby = self._sharing_periods(support.conflict)
+            nearby = self._sharing_periods(support.conflict, selected)
             self._forbid(np.flatnonzero(selected & nearby), np.flatnonzero(~selected & nearby))
 
     def _forbid(self, chosen: Ints, refused: Ints) -> None:
         columns = self._model.options.columns[np.concatenate([chosen, refused])]
         self._master.constrain(columns, np.repeat([1.0, -1.0], [len(chosen), len(refused)]), len(chosen) - 1)
 
-    def _sharing_periods(self, tests: Ints) -> Mask:
+    def _sharing_periods(self, tests: Ints, selected: Mask) -> Mask:
         """The options that can change the prices in these tests."""
         model, options = self._model, self._model.options
         if model.links_periods or model.lenient:
             return np.ones(options.count, bool)
-        period = options.leg_node // len(model.frame.buses)
+        period = model.period_groups(selected)[options.leg_period]
         tested = period[np.concatenate([model.tests.legs[test] for test in tests])]
         return np.isin(np.arange(options.count), options.leg_option[np.isin(period, tested)])
 

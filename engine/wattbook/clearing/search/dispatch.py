@@ -93,32 +93,42 @@ class Dispatcher:
         There `charging` picks one: 1 to charge, -1 to discharge, and 0 for the one that it uses more.
         """
         model = self._model
-        program = model.program.with_bounds(model.options.columns, selected, selected)
+        program = model.options.holding(model.program, selected)
         switching = 0.0
         for switch, states in zip(model.switches, on, strict=True):
             program.lower[switch.output] = switch.minimum * states
             program.upper[switch.output] = switch.maximum * states
             switching += switch.cost(states) + float(switch.off_penalty @ ~states)
-        while solved := self._convex(program, selected):
+        while solved := self._convex(program):
             final, (x, duals) = solved
             cost = model.program.value(x) + switching
             solution = Solution(selected, on, final, x, duals, cost, cost)
-            if both_ways(model, x).any():
+            if both_ways(model, x).any() or selected[model.options.partial].any():
                 solution = replace(solution, x=break_ties(model, solution)[0])
             clash = both_ways(model, solution.x)
             if charging is None or not clash.any():
-                return solution
+                return _at_its_ratios(model, solution)
             net = solution.x[model.intakes] - solution.x[model.discharges]
             takes = np.where(charging == 0, net, charging) > 0
             program = program.with_bounds(np.where(takes, model.discharges, model.intakes)[clash], 0.0, 0.0)
         return None
 
-    def _convex(self, program: Program, selected: Mask) -> tuple[Program, Point] | None:
+    def _convex(self, program: Program) -> tuple[Program, Point] | None:
         if feeder := self._model.feeder:
             solved = solve_with_losses(self._model, feeder, program, self._last)
             self._last = solved[1] if solved else self._last
             return solved
         if self._simplex:
-            self._simplex.set_bounds(self._model.options.columns, selected, selected)
+            held = np.append(self._model.options.columns, self._model.options.cutbacks)
+            self._simplex.set_bounds(held, program.lower[held], program.upper[held])
         point = self._simplex.solve() if self._simplex else solve_convex(program, self._unit)
         return (program, point) if point else None
+
+
+def _at_its_ratios(model: Model, solution: Solution) -> Solution:
+    """From here on each option is whole at the size that it has: no price and no tie moves a ratio."""
+    cutbacks = model.options.cutbacks
+    if not len(cutbacks):
+        return solution
+    taken_back = solution.x[cutbacks]
+    return replace(solution, program=solution.program.with_bounds(cutbacks, taken_back, taken_back))

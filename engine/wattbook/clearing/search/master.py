@@ -31,7 +31,7 @@ class Master:
         self._states = np.array(states, np.intp).reshape(len(states), len(model.frame.periods))
         self.modes = np.zeros(len(model.intakes), bool)
         """The storage periods whose direction is a binary choice."""
-        self._add_one_option_each()
+        self._add_option_rules()
         self._curved = np.flatnonzero((program.quadratic > 0) & (program.lower < program.upper))
         self._curves = self._builder.columns(np.zeros(len(self._curved)), INFINITY, 1.0)
         lowest = program.lower.copy()
@@ -90,10 +90,14 @@ class Master:
         self._builder.add(rows, columns, 1.0)
         self._builder.add(rows, others, -np.asarray(factor))
 
-    def _add_one_option_each(self) -> None:
+    def _add_option_rules(self) -> None:
+        """One option for each order, a child only with its parent, and a ratio only for what is selected."""
         options = self._model.options
         rows = self._builder.rows(-INFINITY, np.ones(len(self._model.frame.case.book.flexible)))
         self._builder.add(rows[options.order], options.columns, 1.0)
+        children = options.parent >= 0
+        self._at_most(options.columns[children], options.columns[options.parent[children]], 1.0, 0.0)
+        self._at_most(options.cutbacks, options.columns[options.partial], options.most_cut, 0.0)
 
     def _add_switch(self, switch: Switch) -> Ints:
         builder = self._builder

@@ -22,7 +22,7 @@ class Preference:
     step: float
 
     def value(self, model: Model, solution: Solution) -> float:
-        on_orders = self.weights[model.steps.columns].any() or self.weights[model.loads.columns].any()
+        on_orders = self.weights[model.options.count :].any()  # the options' columns come first
         return float(self.weights @ (break_ties(model, solution)[0] if on_orders else solution.x))
 
 
@@ -42,7 +42,8 @@ def preferences(model: Model, allowed: Mask) -> Iterator[Preference]:
         if (allowed & (options.rank == rank)).any():
             yield Preference(on_options(options.rank == rank), 1.0)
     volume = on_options(options.quantity)
-    volume[model.steps.columns] = 1.0
+    volume[model.steps.columns] = volume[model.spreads.columns] = 1.0
+    volume[options.cutbacks] = -1.0
     yield Preference(volume, lot)
     candidates = np.flatnonzero(allowed)
     for first in range(0, len(candidates), _OPTIONS_AT_ONCE):

@@ -90,15 +90,17 @@ class _Search:
 
     def _round_the_relaxation(self) -> None:
         """A bound, and a good first selection: refuse split options until the rest are whole."""
-        problem, columns = self.master.problem()[0], self.model.options.columns
+        problem, options = self.master.problem()[0], self.model.options
+        columns, alone = options.columns, np.bincount(options.order)[options.order] == 1
         kept = problem.lower < problem.upper
-        kept[columns] = True  # the options come first, so they keep their numbers
+        kept[columns] = kept[options.cutbacks] = True  # these come first, so they keep their numbers
         problem = problem.keeping(kept)
         simplex = Simplex(problem)
         point = simplex.solve()
         self.unjudged_bound = problem.value(point.x) if point else INFINITY
         while point:
             parts = point.x[columns]
+            parts[alone & (options.ratios(parts, point.x) >= options.min_ratio)] = 1.0
             split = np.flatnonzero((parts > 1e-6) & (parts < 1 - 1e-6))
             if not len(split) or self.budget.seconds <= 0:
                 self._judge_and_repair(parts >= 1 - 1e-6, explain=False)
@@ -150,16 +152,16 @@ class _Search:
         return False
 
     def _worst_losers(self, support: Support) -> Mask:
-        """The options that lose most per unit, no two of them in the same period."""
+        """The options that lose most per unit, no two of them in the same period, and their descendants."""
         model, tests = self.model, self.model.tests
-        period = model.options.leg_node // len(model.frame.buses)
+        period = model.options.leg_period
         dropped, touched = np.zeros(model.options.count, bool), np.zeros(len(model.frame.periods), bool)
         losing = np.flatnonzero(support.losses > LOSS_TOLERANCE)
         for test in losing[np.argsort(-support.losses[losing], kind="stable")]:
             if not touched[period[tests.legs[test]]].any():
                 dropped[tests.option[test]] = True
                 touched[period[model.options.leg_option == tests.option[test]]] = True
-        return dropped
+        return model.options.with_descendants(dropped)
 
     def _keep(self, solution: Solution) -> None:
         self.cuts.exclude(solution.selected)

@@ -8,6 +8,8 @@ from wattbook.clearing.solvers import Simplex
 
 _INDIFFERENT = 1e-8
 """A column that gains or loses less than this per unit can move without changing welfare."""
+_VOLUME = 100.0
+"""What a unit of volume counts for. Coming earlier adds up to 1 within each kind of order."""
 
 
 def break_ties(model: Model, solution: Solution) -> tuple[Floats, Floats]:
@@ -23,15 +25,18 @@ def break_ties(model: Model, solution: Solution) -> tuple[Floats, Floats]:
             tied[direction] &= (x[direction] > DUST) | (sign * unit.firm.kept > 0)
     waiting = np.flatnonzero(tied[steps.columns[steps.of_order]])
     fills = _in_time_priority(model, x)
+    ranked = np.concatenate([model.loads.columns, model.spreads.columns, model.options.cutbacks])
     moved = any(unit.added(x)[unit.firm.scheduled].any() for unit in model.units)
-    if not (len(waiting) or len(model.intakes) or moved or tied[model.loads.columns].any()):
+    if not (len(waiting) or len(model.intakes) or moved or tied[ranked].any()):
         return x, fills
     # The tied steps give way to their orders, so that time priority also holds between buses.
     others = tied.copy()
     others[steps.columns] = False
     effort = np.zeros(len(x))
     effort[model.intakes] = effort[model.discharges] = 1e-2
-    effort[model.loads.columns] = 5.0
+    effort[model.loads.columns] = 5 * _VOLUME
+    effort[model.spreads.columns] = -_in_turn(len(model.spreads.columns), _VOLUME - 1)
+    effort[model.options.cutbacks] = _in_turn(len(model.options.cutbacks), _VOLUME - 2)
     # Columns hold changes, so that the solver's noise cannot make the present dispatch infeasible.
     columns, no_change = np.flatnonzero(others), np.zeros(len(program.row_lower))
     builder = Builder(
@@ -45,7 +50,7 @@ def break_ties(model: Model, solution: Solution) -> tuple[Floats, Floats]:
             no_change,
         )
     )
-    preference = 2 - np.arange(len(waiting)) / max(len(waiting), 1)
+    preference = _in_turn(len(waiting), _VOLUME)
     filled = builder.columns(-fills[waiting], (orders.quantity - fills)[waiting], -preference)
     builder.add(steps.row[steps.of_order[waiting]], filled, orders.sign[waiting])
     _prefer_firm(model, builder, x, others)
@@ -67,6 +72,10 @@ def _prefer_firm(model: Model, builder: Builder, x: Floats, free: Mask) -> None:
             builder.add(rows, builder.columns(np.zeros(len(at)), INFINITY, 0.1), way)
         for columns, sign in unit.terms():
             builder.add(rows[free[columns[at]]], position[columns[at][free[columns[at]]]], sign)
+
+
+def _in_turn(count: int, most: float) -> Floats:
+    return most - np.arange(count) / max(count, 1)
 
 
 def _in_time_priority(model: Model, x: Floats) -> Floats:

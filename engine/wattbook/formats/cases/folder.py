@@ -91,12 +91,13 @@ def read_tables(
     for table, rows in (("loads", load_rows), ("grid", grid_rows)):
         _note_holes(source, table, {period for _, period, _ in rows})
 
-    orders, flexible = read_book(source, book_rows)
+    orders, flexible, spreads = read_book(source, book_rows)
     resources = read_resources(source, renewable_rows, grid_rows)
     book = AuctionBook(
         periods=source.periods(),
         orders=orders,
         flexible=flexible,
+        spreads=spreads,
         resources=resources,
         seed=settings.auction.seed,
     )
