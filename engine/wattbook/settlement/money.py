@@ -27,6 +27,10 @@ def rounded(value: float | Decimal, places: int = SOLVER_PLACES) -> Decimal:
     return _EXACT.quantize(Decimal(str(value)), Decimal(1).scaleb(-places))
 
 
+def rounded_down(value: Decimal | Fraction) -> Decimal:
+    return _EXACT.scaleb(floor(Fraction(value) * 10**SOLVER_PLACES), -SOLVER_PLACES)
+
+
 def plain(value: Decimal) -> Decimal:
     """The same number without trailing zeros or a negative zero."""
     return add(_EXACT.normalize(value), ZERO)

@@ -1,7 +1,7 @@
 """Statements as tables and as a report. Files hold the exact amounts; only printed tables round them."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from decimal import Decimal
 from difflib import get_close_matches
 
@@ -11,6 +11,7 @@ from wattbook.protocol.errors import InputError
 from wattbook.protocol.periods import Period, period_order
 from wattbook.settlement import Imbalance, Item, Settlement, Statement, Unmetered
 from wattbook.settlement.accounts import ITEMS, is_participant
+from wattbook.settlement.dates import Dates
 from wattbook.settlement.money import ZERO, plain, round_to_total, rounded, total
 from wattbook_clients.tools.reports import Axis, Bar, BarChart, Heading, Headline, Report, Section, Table
 from wattbook_clients.tools.summaries.auction_tables import records
@@ -24,6 +25,8 @@ _PRINTED_COLUMNS: dict[str, tuple[Item, ...]] = {  # all the items would not fit
     "auctions": ("awards", "deliveries", "congestion_rent", "make_whole", "make_whole_levy"),
     "premium": ("premium_share", "premium_levy", "clawback"),
     "imbalance": ("imbalance",),
+    "fees": ("buyer_fee", "seller_fee"),
+    "tax": ("tax",),
 }
 
 
@@ -44,7 +47,16 @@ def only(settlement: Settlement, name: str) -> Settlement:
 
 
 def accounts(settlement: Settlement) -> Table:
-    items = _items(settlement.statements.values())
+    items, dates = _items(settlement.statements.values()), settlement.dates
+    extra: dict[str, Callable[[Statement], object]] = {}
+    if _has_payments(settlement) or dates != Dates():
+        extra = {
+            "brought_forward": lambda each: each.brought_forward,
+            "paid": _paid,
+            "due": lambda each: each.due,
+        }
+    if dates != Dates():
+        extra |= {"first_day": lambda _: dates.first, "last_day": lambda _: dates.last}
     rows = [
         [
             each.account,
@@ -52,11 +64,12 @@ def accounts(settlement: Settlement) -> Table:
             each.sold,
             *(each.amounts.get(item, ZERO) for item in items),
             each.balance,
+            *(value(each) for value in extra.values()),
         ]
         for each in settlement.statements.values()
     ]
-    note = f"Energy is in {settlement.unit}. {_SIGNS}"
-    return Table("accounts", ["account", "bought", "sold", *items, "balance"], rows, note=note)
+    note = f"Energy is in {settlement.unit}{_money_in(settlement)}. {_SIGNS}"
+    return Table("accounts", ["account", "bought", "sold", *items, "balance", *extra], rows, note=note)
 
 
 def rounded_accounts(settlement: Settlement, most: int | None = 20) -> Table:
@@ -81,8 +94,22 @@ def rounded_accounts(settlement: Settlement, most: int | None = 20) -> Table:
         rows.append([each.account, float(each.bought), float(each.sold), *amounts, balance])
     if len(rows) > 1:
         rows.append(["Sum", "", "", *[""] * len(columns), total(balances.values())])
-    title = f"Accounts (energy in {settlement.unit}; positive amounts are received)"
+    units = settlement.unit + _money_in(settlement)
+    title = f"Accounts{_days(settlement)} (energy in {units}; positive amounts are received)"
     return Table("accounts", ["account", "bought", "sold", *columns, "balance"], rows, title=title)
+
+
+def rounded_due(settlement: Settlement) -> Table:
+    """In cents, as on the bills. Without the earlier bills, nobody can say what is due."""
+    rows = []
+    for each in settlement.statements.values():
+        if is_participant(each.account):
+            forward, paid, due = (rounded(v, 2) + ZERO for v in (each.brought_forward, _paid(each), each.due))
+            rows.append([each.account, forward, due - forward + paid, paid, due])
+    header = ["account", "brought_forward", "charged", "paid", "still_due"]
+    if not settlement.includes_earlier:
+        return Table("due", ["account", "paid"], [[row[0], row[3]] for row in rows], title="Payments")
+    return Table("due", header, rows, title="Payments (positive amounts are owed or paid to the operator)")
 
 
 def rounded_lines(settlement: Settlement, account: str) -> Table:
@@ -102,6 +129,8 @@ def brief(settlement: Settlement, account: str | None) -> Report:
     sections = [rounded_accounts(settlement, most=None)]
     if account is not None:
         sections = [rounded_lines(settlement, account), _imbalances(settlement), *sections]
+    if _has_payments(settlement):
+        sections.append(rounded_due(settlement))
     return Report("Settlement", _notes(settlement), sections)
 
 
@@ -109,7 +138,7 @@ def report(name: str, settlement: Settlement, account: str | None) -> Report:
     statements = list(settlement.statements.values())
     sections: list[Section] = []
     if statements:
-        sections += [_balance_chart(statements), _energy_chart(settlement)]
+        sections += [_balance_chart(statements, settlement.currency), _energy_chart(settlement)]
     sections.append(accounts(settlement))
     if settlement.imbalances or settlement.unmetered:
         sections.append(Heading("Imbalances"))
@@ -126,8 +155,28 @@ def report(name: str, settlement: Settlement, account: str | None) -> Report:
         Heading("Statements"),
         Table("lines", ["account", "period", "item", "bought", "sold", "amount"], lines, note=_SIGNS),
     ]
+    if payments := [[each.account, one.time, one.amount] for each in statements for one in each.payments]:
+        note = "Positive amounts were paid to the operator."
+        sections.append(Table("payments", ["account", "time", "amount"], payments, note=note))
     title = f"Settlement: {name}" if account is None else f"Statement of {account}: {name}"
-    return Report(title, _notes(settlement), sections, _headlines(settlement, account))
+    return Report(title + _days(settlement), _notes(settlement), sections, _headlines(settlement, account))
+
+
+def _has_payments(settlement: Settlement) -> bool:
+    return any(each.payments or each.brought_forward for each in settlement.statements.values())
+
+
+def _paid(statement: Statement) -> Decimal:
+    return plain(total(each.amount for each in statement.payments))
+
+
+def _money_in(settlement: Settlement) -> str:
+    return f", money in {settlement.currency}" if settlement.currency else ""
+
+
+def _days(settlement: Settlement) -> str:
+    first, last = settlement.dates.first, settlement.dates.last
+    return (f" from {first}" if first else "") + (f" up to and including {last}" if last else "")
 
 
 def _imbalances(settlement: Settlement) -> Table:
@@ -141,7 +190,9 @@ def _items(statements: Iterable[Statement]) -> list[Item]:
 
 
 def _places(settlement: Settlement) -> int:
-    """Cents, or four decimals in a market so small that cents would hide it."""
+    """Cents, or four decimals in a market without a currency that is so small that cents would hide it."""
+    if settlement.currency:
+        return 2
     return 2 if any(abs(each.balance) >= 100 for each in settlement.statements.values()) else 4
 
 
@@ -159,9 +210,9 @@ def _merged(statements: list[Statement]) -> Statement:
 
 
 def _notes(settlement: Settlement) -> list[str]:
-    notes = []
+    notes, days = [], _days(settlement)
     if not any(each.lines for each in settlement.statements.values()):
-        notes.append("Nothing has been traded yet.")
+        notes.append(f"Nothing was traded for delivery{days}." if days else "Nothing has been traded yet.")
     if settlement.unmetered and not settlement.imbalances:
         notes.append("There are no meter readings, so no imbalance is settled.")
     elif settlement.unmetered:
@@ -170,6 +221,10 @@ def _notes(settlement: Settlement) -> list[str]:
         notes.append(
             f"Warning: no imbalance is settled for {count} without a meter reading, held by {names}."
         )
+    if lapsed := total(each.lapsed for each in settlement.statements.values()):
+        notes.append(f"The meters did not bear out {lapsed:,.3f} {settlement.unit} of purchases and sales.")
+    if not settlement.includes_earlier:
+        notes.append("To add what is due from earlier bills, name their folder with --brought-forward.")
     if settlement.unknown:
         names = listed([repr(name) for name in settlement.unknown])
         notes.append(f"Warning: there are readings for {names}, which this market has never seen. Misspelt?")
@@ -193,7 +248,7 @@ def _headlines(settlement: Settlement, account: str | None) -> list[Headline]:
     ]
 
 
-def _balance_chart(statements: list[Statement]) -> BarChart:
+def _balance_chart(statements: list[Statement], currency: str) -> BarChart:
     shown = sorted(statements, key=lambda each: -abs(each.balance))[:MOST_BARS]
     shown.sort(key=lambda each: -each.balance)
     bars = [
@@ -201,7 +256,7 @@ def _balance_chart(statements: list[Statement]) -> BarChart:
         for item in _items(shown)
     ]
     note = _SIGNS + (f" The {MOST_BARS} largest balances are shown." if len(shown) < len(statements) else "")
-    axes = Axis("Account", None, kind="category"), Axis("Amount", "money")
+    axes = Axis("Account", None, kind="category"), Axis("Amount", currency or "money")
     names = [each.account for each in shown]
     return BarChart("Money by account", *axes, names, bars, stacked=True, horizontal=True, note=note)
 
