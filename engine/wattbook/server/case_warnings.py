@@ -1,0 +1,100 @@
+"""Warnings about a live market's network case: what its reader doubted, and tables that will run out."""
+
+import asyncio
+import logging
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
+
+from wattbook.clearing.case import Case
+from wattbook.protocol.periods import Period, format_time, period_order
+from wattbook.protocol.resources import GridConnection, timed_rows
+from wattbook.protocol.settings import Settings
+
+log = logging.getLogger("wattbook.server")
+
+NOTICE_DAYS = 7
+"""Before the first period without a row opens for trading."""
+_DAY = 86_400
+_SECONDS_BETWEEN_LOOKS = 5.0
+
+
+class _End(NamedTuple):
+    table: str
+    time: float
+    afterwards: str
+
+
+class CaseWarnings:
+    def __init__(self, settings: Settings, case: Callable[[], Case | None], now: Callable[[], float]) -> None:
+        """`case` gives the network case with the operator's updates, and `now` the market's time."""
+        self._settings = settings
+        self._case = case
+        self._now = now
+        self._next = 0.0
+
+    def start(self) -> "asyncio.Task[None]":
+        """Warn now, and then each day of market time until the task is cancelled."""
+        case = self._case()
+        for note in case.notes if case else ():
+            log.warning("the network case: %s", note)
+        self.look()
+        return asyncio.create_task(self._keep_looking())
+
+    def look(self) -> None:
+        now = self._now()
+        if now >= self._next and (case := self._case()):
+            self._next = now + _DAY
+            for warning in running_out(self._settings, case, now):
+                log.warning("%s", warning)
+
+    async def _keep_looking(self) -> None:
+        while True:
+            await asyncio.sleep(_SECONDS_BETWEEN_LOOKS)
+            self.look()
+
+
+def running_out(settings: Settings, case: Case, now: float) -> Iterator[str]:
+    for end in _ends(settings, case, now):
+        days = (end.time - now) / _DAY
+        if days <= NOTICE_DAYS + settings.horizon_hours / 24:
+            when = format_time(end.time)
+            fact = f"run out at {when}, in {days:.1f} days" if days > 0 else f"ran out at {when}"
+            yield (
+                f"{end.table} {fact}: from then on {end.afterwards}. "
+                "Send more with `wattbook operator network`, or extend the case's file and restart"
+            )
+
+
+def _ends(settings: Settings, case: Case, now: float) -> Iterator[_End]:
+    length = case.settings.period_minutes * 60
+    for resource in case.book.resources:
+        starts = _starts(row.period for row in timed_rows(resource))
+        if starts and isinstance(resource, GridConnection):
+            cap = f"price_max, {settings.price_max:g} per {settings.unit}"
+            afterwards = f"it supplies nothing, and fixed loads go unserved or pay up to {cap}"
+            yield _End(f"the grid prices of {resource.name!r}", _first_gap(starts, length, now), afterwards)
+        elif starts:
+            yield _End(f"the forecasts of {resource.name!r}", starts[-1] + length, "it produces nothing")
+    if starts := _starts(load.period for load in case.loads if load.period is not None):
+        yield _End("the dated loads", starts[-1] + length, "they count as zero")
+    if starts := _starts(limit.period for limit in (case.network.limits if case.network else ())):
+        yield _End("the dated line limits", starts[-1] + length, "each line has its standing limit")
+
+
+def _starts(periods: Iterable[Period]) -> list[float]:
+    """None for a table with numbered periods, which repeats every day."""
+    distinct = set(periods)
+    if any(isinstance(period, int) or period.isdecimal() for period in distinct):
+        return []
+    return sorted(map(period_order, distinct))
+
+
+def _first_gap(starts: list[float], length: int, now: float) -> float:
+    """Other tables may leave out their zeros, but a missing price is as bad as the table's end."""
+    covered = min(now, starts[-1] + length)
+    for start in starts:
+        # A table may begin with the first period that can still be traded.
+        if start > covered and (covered > now or start > now + _DAY):
+            break
+        covered = max(covered, start + length)
+    return covered
