@@ -1,26 +1,48 @@
-"""`wattbook settle`: statements from a market's journal and meter readings."""
+"""`wattbook settle`: statements and bills from a market's journal and meter readings."""
 
+import re
+from calendar import monthrange
+from datetime import date
 from math import isfinite
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from wattbook.protocol.errors import InputError
-from wattbook_clients.tools.cli.common import AsJson, DataFolder, OutFolder, print_json
-from wattbook_clients.tools.cli.table_options import reads_tables
+from wattbook_clients.tools.cli.common import AsJson, DataFolder, OutFolder, print_json, print_notes, progress
+from wattbook_clients.tools.cli.table_options import reads_meters_and_prices
 from wattbook_clients.tools.cli.terminal_tables import print_brief
+from wattbook_clients.tools.summaries.wording import counted
 
 if TYPE_CHECKING:
     from wattbook.formats.tables import TableOptions
-    from wattbook.settlement import Ledger, Settlement
+    from wattbook.protocol.settings import Settings
+    from wattbook.settlement import Settlement
+    from wattbook.settlement.dates import Dates
 
 
-@reads_tables
+@reads_meters_and_prices
 def settle(
     data: DataFolder,
+    month: Annotated[
+        str | None, typer.Option(metavar="YYYY-MM", help="Bill this month, in local time.")
+    ] = None,
+    first: Annotated[
+        str | None, typer.Option("--from", metavar="DATE", help="The first day to bill.")
+    ] = None,
+    last: Annotated[
+        str | None, typer.Option("--until", metavar="DATE", help="The last day to bill, which is included.")
+    ] = None,
+    brought_forward: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The --out folder of the bills before, for what was due."),
+    ] = None,
     meters: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Readings: participant, period, quantity fed in.")
+        list[str] | None,
+        typer.Option(
+            metavar="FILE", help="Readings: a table, NAME=EXPORT, or a folder of NAME.csv. Repeatable."
+        ),
     ] = None,
     participant: Annotated[str | None, typer.Option(metavar="NAME", help="One statement, in full.")] = None,
     grid_selling_price: Annotated[
@@ -30,63 +52,94 @@ def settle(
         float | None, typer.Option(metavar="P", help="What the grid pays for a surplus.")
     ] = None,
     grid_prices: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="By period: grid_selling_price, grid_buying_price.")
+        Path | None, typer.Option(metavar="FILE", help="The same by period: a table, or a price download.")
     ] = None,
     pay_buyer_surplus: Annotated[
         bool | None, typer.Option(help="Whether energy that was bought and not used is paid for.")
+    ] = None,
+    rule: Annotated[
+        Literal["imbalance", "metered"] | None,
+        typer.Option(help="Settle by this rule, not the market's own."),
     ] = None,
     out: OutFolder = None,
     as_json: AsJson = False,
     *,
     tables: "TableOptions",
 ) -> None:
-    """Draw up a statement for each participant."""
-    flags = {
-        "grid_selling_price": grid_selling_price,
-        "grid_buying_price": grid_buying_price,
-        "pay_buyer_surplus": pay_buyer_surplus,
-    }
-    given = {name: value for name, value in flags.items() if value is not None}
-    for name, value in given.items():
-        if not isfinite(value):
-            raise InputError(f"--{name.replace('_', '-')} is {value}, but must be a finite number")
-    from msgspec.structs import replace
+    """Draw up a statement for each participant. With dates and --out, also a bill to print."""
+    prices = {"grid_selling_price": grid_selling_price, "grid_buying_price": grid_buying_price}
+    for name, price in prices.items():
+        if price is not None and not isfinite(price):
+            raise InputError(f"--{name.replace('_', '-')} is {price}, but must be a finite number")
+    flags = {**prices, "pay_buyer_surplus": pay_buyer_surplus, "rule": rule}
+    dates = _dates(month, first, last)
 
-    from wattbook.formats.meters import read_grid_prices, read_meters
-
-    ledger = _replay(data)
-    if meters is not None:
-        ledger.add_readings(read_meters(meters, ledger.settings, tables, live=True))
-    prices = read_grid_prices(grid_prices, ledger.settings, tables, live=True) if grid_prices else []
-    settlement = ledger.settle(replace(ledger.settings.settlement, **given), prices)
-    _show(ledger.settings.market, settlement, participant, out, as_json)
-
-
-def _replay(data: Path) -> "Ledger":
-    from wattbook import Market
-    from wattbook.journal import replay_folder
+    from wattbook.formats.meters import read_grid_prices, read_meter_files
     from wattbook.settlement import Ledger
+    from wattbook_clients.tools.bills.earlier import read_due
+    from wattbook_clients.tools.bills.folder_ledger import fill_ledger
+    from wattbook_clients.tools.bills.meter_files import with_folders_opened
+    from wattbook_clients.tools.bills.price_checks import scale_notes
 
-    ledger = Ledger()
-    for entry, events in replay_folder(data, Market(live=True)):
-        ledger.record(entry, events)
-    return ledger
+    owed = read_due(brought_forward, dates, tables) if brought_forward else None
+    ledger = Ledger(
+        dates=dates, overrides={name: value for name, value in flags.items() if value is not None}
+    )
+    with progress("Replaying") as advance:
+        fill_ledger(ledger, data, advance)
+    settings = ledger.settings
+    notes: list[str] = []
+    ledger.add_readings(
+        read_meter_files(with_folders_opened(meters or ()), settings, tables, participant, notes)
+    )
+    by_period = read_grid_prices(grid_prices, settings, tables, live=True, notes=notes) if grid_prices else []
+    settlement = ledger.settle(None, by_period, owed)
+    print_notes([*notes, *scale_notes(settlement)])
+    _show(settings, settlement, participant, out, as_json)
+
+
+def _dates(month: str | None, first: str | None, last: str | None) -> "Dates":
+    from wattbook.settlement.dates import Dates
+
+    if month is None:
+        return Dates(_day("--from", first), _day("--until", last))
+    if first is not None or last is not None:
+        raise InputError("give either --month, or --from and --until")
+    if not re.fullmatch(r"[1-9][0-9]{3}-(0?[1-9]|1[0-2])", month):
+        raise InputError(f"--month is {month!r}, but must be a year and a month, such as 2026-11")
+    year, number = map(int, month.split("-"))
+    return Dates(date(year, number, 1), date(year, number, monthrange(year, number)[1]))
+
+
+def _day(flag: str, text: str | None) -> date | None:
+    try:
+        return None if text is None else date.fromisoformat(text)
+    except ValueError:
+        raise InputError(f"{flag} is {text!r}, but must be a date such as 2026-11-30") from None
 
 
 def _show(
-    market: str, settlement: "Settlement", account: str | None, out: Path | None, as_json: bool
+    settings: "Settings", settlement: "Settlement", account: str | None, out: Path | None, as_json: bool
 ) -> None:
     import msgspec
 
+    from wattbook_clients.tools.bills.page import write_bills
     from wattbook_clients.tools.reports import write_report
     from wattbook_clients.tools.summaries import statements
 
     if account is not None:
         settlement = statements.only(settlement, account)
+    bills = 0
     if out is not None:
-        write_report(statements.report(market, settlement, account), out)
+        write_report(statements.report(settings.market, settlement, account), out)
+        if settlement.dates.first or settlement.dates.last:
+            bills = write_bills(settlement, settings.market, settings.timezone, out / "bills")
     if as_json:
         # JSON numbers with every digit, where a float would lose some.
         print_json(msgspec.Raw(msgspec.json.Encoder(decimal_format="number").encode(settlement)))
-    else:
-        print_brief(statements.brief(settlement, account), out)
+        return
+    print_brief(statements.brief(settlement, account), out)
+    if out is not None and bills:
+        print(f"Wrote {counted(bills, 'bill')} to {out / 'bills'}")
+    elif out is not None:
+        print("With --month, or --from and --until, each participant also gets a bill to print.")

@@ -1,0 +1,1 @@
+"""Bills: the ledger of some days of a data folder, and a page for each participant."""
