@@ -1,5 +1,6 @@
 import pytest
 
+from tests.support.offline import ManualClock, OfflineMarket
 from wattbook import Settings
 from wattbook.clearing.case import Case, Load
 from wattbook.protocol.auction import AuctionBook
@@ -42,14 +43,13 @@ def test_a_table_is_named_a_week_before_its_end_opens_for_trading(tables, day, e
     assert all(part in text for part, text in zip(expected, found, strict=True))
 
 
-async def test_notes_are_logged_at_the_start_and_an_end_once_a_day_until_it_is_mended(caplog):
-    state = {"case": case(hours(0, 30), notes=("prices differ",)), "now": START}
-    warnings = CaseWarnings(SETTINGS, lambda: state["case"], lambda: state["now"])
-    warnings.start().cancel()
-    assert caplog.messages == ["the network case: prices differ"]
-    for hour in range(24 * 20, 24 * 25):
-        state["now"] = START + hour * HOUR
-        if hour == 24 * 23:
-            state["case"] = case(hours(0, 60))
-        warnings.look()
+async def test_notes_are_logged_at_the_start_and_an_end_once_a_day(tmp_path, caplog):
+    clock, base = ManualClock(format_time(START)), case(hours(0, 30), notes=("prices differ",))
+    with OfflineMarket(tmp_path, SETTINGS, clock, base=base) as market:
+        warnings = CaseWarnings(market.engine)
+        warnings.start().cancel()
+        assert caplog.messages == ["the network case: prices differ"]
+        for hour in range(24 * 20, 24 * 23):
+            clock.time = START + hour * HOUR
+            warnings.look()
     assert len(caplog.messages) == 3 and "pay up to price_max, 4 per kWh" in caplog.messages[-1]

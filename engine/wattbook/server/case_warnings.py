@@ -2,13 +2,14 @@
 
 import asyncio
 import logging
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from wattbook.clearing.case import Case
 from wattbook.protocol.periods import Period, format_time, period_order
 from wattbook.protocol.resources import GridConnection, timed_rows
 from wattbook.protocol.settings import Settings
+from wattbook.server.engine import Engine
 
 log = logging.getLogger("wattbook.server")
 
@@ -25,26 +26,23 @@ class _End(NamedTuple):
 
 
 class CaseWarnings:
-    def __init__(self, settings: Settings, case: Callable[[], Case | None], now: Callable[[], float]) -> None:
-        """`case` gives the network case with the operator's updates, and `now` the market's time."""
-        self._settings = settings
-        self._case = case
-        self._now = now
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
         self._next = 0.0
 
     def start(self) -> "asyncio.Task[None]":
         """Warn now, and then each day of market time until the task is cancelled."""
-        case = self._case()
+        case = self._engine.host.base
         for note in case.notes if case else ():
             log.warning("the network case: %s", note)
         self.look()
         return asyncio.create_task(self._keep_looking())
 
     def look(self) -> None:
-        now = self._now()
-        if now >= self._next and (case := self._case()):
+        now = self._engine.now()
+        if now >= self._next and (case := self._engine.host.base):
             self._next = now + _DAY
-            for warning in running_out(self._settings, case, now):
+            for warning in running_out(self._engine.market.settings, case, now):
                 log.warning("%s", warning)
 
     async def _keep_looking(self) -> None:

@@ -66,7 +66,7 @@ def settle(
     *,
     tables: "TableOptions",
 ) -> None:
-    """Draw up a statement for each participant. With dates and --out, also a bill to print."""
+    """Draw up a statement for each participant, and bills to print."""
     prices = {"grid_selling_price": grid_selling_price, "grid_buying_price": grid_buying_price}
     for name, price in prices.items():
         if price is not None and not isfinite(price):
