@@ -10,7 +10,7 @@ from wattbook.formats.exports import cells as kinds
 from wattbook.formats.exports import vocabulary as words
 from wattbook.formats.exports.sheet import Sheet, read_sheet
 from wattbook.formats.exports.times import read_times
-from wattbook.formats.measures import Measure, names_money, split_measure, unit_alone
+from wattbook.formats.measures import Measure, names_money, split_measure, split_zone, unit_alone
 from wattbook.formats.numerals import decimal_mark, parse_number
 from wattbook.formats.options import TableOptions
 from wattbook.formats.text import FilePath
@@ -94,6 +94,10 @@ class Export:
         self.times = read_times(sheet, options, market_zone)
         self.options = self.times.options
         self.notes = sheet.notes
+        is_local = any(clock and not clock.tzinfo for clock in self.times.clocks)
+        named = options.timezone or any(split_zone(text)[1] for text in (*sheet.header, *sheet.titles))
+        if is_local and not named and self.options.timezone == "UTC":
+            self.notes.append("the times are read as UTC, which is the market's zone: else give --timezone")
         rows = [row for row, clock in enumerate(self.times.clocks) if clock]
         others = [at for at in range(len(sheet.header)) if at not in self.times.used]
         self.number_columns = [at for at in others if _holds_values(sheet.header[at], sheet.columns[at])]
@@ -105,8 +109,9 @@ class Export:
             _flagged(sheet, flags, meaning) for meaning in (words.NO_USE, words.NO_DATA, words.ESTIMATED)
         )
         labels = [at for at, cells in texts.items() if at not in flags and _is_label(sheet.header[at], cells)]
-        self.unused = [sheet.header[at] for at in texts if at not in flags + labels and any(texts[at])]
-        """Columns of text that play no part."""
+        left = [sheet.header[at] for at in texts if at not in flags + labels and any(texts[at])]
+        self.unused = [header for header in left if header not in words.IDENTITY]
+        """Columns of text that play no part, other than the meter's number."""
         by_label: dict[str, list[int]] = {}
         for row in rows:
             by_label.setdefault(" ".join(sheet.columns[at][row] for at in labels).strip(), []).append(row)

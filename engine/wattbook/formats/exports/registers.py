@@ -43,7 +43,7 @@ def rises(channel: Channel, series: list[Point], scale: float, market: Settings)
     uneven = is_uneven(export, series)
     times = [point.time for point in series]
     usual = dict(zip(times, lengths(times, export.options.timezone or "UTC") or [], strict=False))
-    result = []
+    result, shared = [], False
     for at, ((start, before, _), (end, after, _)) in enumerate(pairwise(known)):
         rise = round(after - before, 9)
         if uneven:
@@ -51,8 +51,9 @@ def rises(channel: Channel, series: list[Point], scale: float, market: Settings)
         else:
             sound = not rise or end - start <= usual.get(start, 0)
         within_a_period = next(pieces(start, end, market))[1] == end - start
+        shared |= sound and rise > 0 and not within_a_period
         result.append(Span(start, end, rise if (sound or within_a_period) and at not in faulty else None))
-    if uneven and any(time % (market.period_minutes * 60) for time in times):
+    if uneven and shared:
         note = "the readings come at uneven times, so each rise is shared out evenly between its two readings"
         export.notes += [note] if note not in export.notes else []
     return result

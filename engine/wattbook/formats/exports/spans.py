@@ -85,10 +85,10 @@ def _only(same: list[Point], channel: Channel) -> Point:
     if sheet.supplier.changes_only:
         return valued[-1]
     if other := next((point for point in valued if point.value != valued[0].value), None):
-        cause = (
-            f"{format_time(other.time)} has another value in line {sheet.lines[valued[0].row]}: keep one row"
-        )
-        raise sheet.error(cause, other.row, channel.column)
+        cause = f"{format_time(other.time)} has another value in line {sheet.lines[valued[0].row]}"
+        zone = channel.export.options.timezone
+        hint = f"keep one row, or set --timezone if the clocks go back here, as they do not in {zone}"
+        raise sheet.error(f"{cause}: {hint}", other.row, channel.column)
     if valued[1:] and (note := "rows that repeat an earlier one count once") not in sheet.notes:
         sheet.notes.append(note)
     return valued[0]

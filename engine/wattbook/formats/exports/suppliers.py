@@ -14,6 +14,7 @@ class Supplier(NamedTuple):
     drawn: str = ""
     """Words that mean energy drawn in this file. `*` is any column that names no direction."""
     fed_in: str = ""
+    timezone: str | None = None
     marks_end: bool = False
     day_first: bool = False
     changes_only: bool = False
@@ -36,7 +37,12 @@ SUPPLIERS = (
     Supplier("ENTSO-E", "mtu", unit="/MWh", day_first=True),
     Supplier("Nord Pool", "delivery_start", unit="/MWh", day_first=True),
     Supplier("Energinet", "price_area (?:hour|time)_dk", unit="/MWh"),
-    Supplier("GME", "ora pun", unit="/MWh"),
+    Supplier(
+        "SMARD",
+        "(?:originalaufl*|berechnete_aufl*|(?:original|calculated)_resolutions)",
+        timezone="Europe/Berlin",
+    ),
+    Supplier("GME", "ora pun", unit="/MWh", timezone="Europe/Rome"),
     Supplier("Octopus Energy", "agile", unit="p/kWh", day_first=True),
     Supplier("Octopus Energy", "value_inc_vat", unit="p/kWh"),
 )

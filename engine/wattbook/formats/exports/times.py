@@ -45,7 +45,7 @@ def read_times(sheet: Sheet, options: TableOptions, market_zone: str) -> Times:
     start = next((stamp for stamp in stamps if not _is_end(stamp.header)), stamps[0])
     end = next((stamp for stamp in stamps if _is_end(stamp.header) and stamp != start), None)
     named = next(filter(None, (split_zone(text)[1] for text in (start.header, *sheet.titles))), None)
-    options = replace(options, timezone=options.timezone or named or market_zone)
+    options = replace(options, timezone=options.timezone or named or sheet.supplier.timezone or market_zone)
     if end and split_zone(end.header)[1] not in (None, split_zone(start.header)[1]):
         end = None
     reader = ClockReader(sheet, found, options, start)
