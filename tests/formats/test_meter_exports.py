@@ -86,6 +86,12 @@ LAYOUTS = {
     "one direction in each row": "start,direction,kWh | 2026-06-15 10:00,import,1"
     " | 2026-06-15 10:30,import,0.5"
     " | 2026-06-15 11:00,export,0.3 | 2026-06-15 11:30,import,1",
+    "only the export is named": "Start,Peak kWh,Off-peak kWh,Returned kWh | 2026-06-15 10:00,1.75,0,0.25"
+    " | 2026-06-15 11:00,0,0.7,0",
+    "hours from 0": "Date,Hour start,Usage kWh | 06/15/2026,10,1.5 | 06/15/2026,11,0.7",
+    "a column of zones": "Datum;von;Zeitzone;Bezug kWh | 15.06.2026;08:00;UTC;1,5 | 15.06.2026;09:00;UTC;0,7",
+    "a title with its own zone": "Made on 2026-07-01 at 09:12 UTC | start,usage kWh | 2026-06-15 10:00,1.5"
+    " | 2026-06-15 11:00,0.7",
     "overlapping downloads": "start,usage kWh | 2026-06-15 10:00,1.5 | start,usage kWh | 2026-06-15 10:00,1.5"
     " | 2026-06-15 11:00,0.7",
 }
@@ -247,6 +253,11 @@ ROWS = " | 2026-06-15 10:00,1.5 | 2026-06-15 11:00,0.7"
     ("text", "flag", "options"),
     [
         ("time,consumption" + ROWS, "--meter-unit", {"meter_unit": "kWh"}),
+        (
+            "time,Import kWh,Εξαγωγή kWh | 2026-06-15 10:00,2,0.5 | 2026-06-15 11:00,0.7,0",
+            "--fed-in",
+            {"drawn": ("import",), "fed_in": ("Εξαγωγή",)},
+        ),
         ("time,kWh" + ROWS, "--drawn 'kWh'", {"drawn": ("kWh",)}),
         (
             "time,meter id,usage kWh | 2026-06-15 10:00,70011,1.5 | 2026-06-15 11:00,70011,0.7"

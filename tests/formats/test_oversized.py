@@ -9,7 +9,7 @@ import pytest
 from msgspec import Struct
 
 from wattbook import InputError
-from wattbook.formats import open_stream
+from wattbook.formats import open_stream, read_settings
 from wattbook.formats.tables import read_table
 from wattbook.formats.text import TextFile
 
@@ -55,7 +55,7 @@ def test_a_billion_blank_lines_are_no_stream(tmp_path):
 
 
 def test_a_table_for_memory_is_counted_before_it_is_read(tmp_path):
-    with pytest.raises(InputError, match="at most 2,000,000 lines"):
+    with pytest.raises(InputError, match="at most 2,000,000 rows"):
         TextFile(packed(tmp_path, b"id,price\n", b"a,1\n" * MIB, 1000)).check_size(2_000_000)
 
 
@@ -96,3 +96,10 @@ def test_a_note_far_to_the_right_costs_nothing(tmp_path):
     rows = b"".join(b'<row r="%d"><c r="XFD%d"><v>1</v></c></row>' % (n, n) for n in range(60, 3000))
     path = changed_workbook(tmp_path, b"</sheetData>", rows + b"</sheetData>")
     assert list(read_table(path, Order)) == [(2, Order("CELL", 1))]
+
+
+@pytest.mark.parametrize("line", ["{key} = 1", "[{key}]", "x = {{ {key} = 1 }}"])
+def test_a_key_of_thousands_of_parts_is_refused(tmp_path, line):
+    (tmp_path / "market.toml").write_text(line.format(key=".".join(["a"] * 30_000)))
+    with pytest.raises(InputError, match="more than 32 parts"):
+        read_settings(tmp_path / "market.toml")

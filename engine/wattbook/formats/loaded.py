@@ -45,7 +45,7 @@ class Loaded(Generic[Row]):
         most: int = MAX_ROWS,
     ) -> None:
         file = TextFile(path, options.encoding)
-        file.check_size(most + 100)
+        file.check_size(most)
         self.table = read_table(file, row_type, options, names=names)
         self.names = names
         numbered = list(islice(self.table, most + 1))

@@ -29,7 +29,7 @@ from wattbook.protocol.topics import is_name
 from wattbook.settlement import GridPrices
 from wattbook.settlement.accounts import is_participant
 
-MAX_READINGS = 20_000_000
+MAX_READINGS = 8_000_000
 _PRICES = ("grid_selling_price", "grid_buying_price")
 _METER_NAMES = Spellings(TIME_NAMES, {"quantity": ("energy", "power")})
 _PRICE_NAMES = Spellings(TIME_NAMES, dict.fromkeys(_PRICES, ("price",)))

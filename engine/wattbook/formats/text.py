@@ -80,14 +80,14 @@ class TextFile:
         if waiting:
             yield "".join(rest) + "\n"
 
-    def check_size(self, most_lines: int) -> None:
-        """For a table that will be held in memory: counting is far quicker than finding out by reading."""
+    def check_size(self, most_rows: int) -> None:
+        """For a table that will be held in memory: counting its lines is far quicker than reading them."""
         lines = length = 0
         for block in () if self.is_workbook else self.blocks():
             lines += 0 if _is_blank(block) else block.count("\n")
             length += len(block)
-            if lines > most_lines or length > MAX_LOADED_TEXT:
-                cause = f"this table may have at most {most_lines:,} lines and 256 MiB"
+            if lines > most_rows + 100 or length > MAX_LOADED_TEXT:  # titles and the header are no rows
+                cause = f"this table may have at most {most_rows:,} rows and 256 MiB"
                 raise InputError(cause, file=self.path)
 
     def read(self, limit: int) -> str:

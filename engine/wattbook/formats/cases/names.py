@@ -149,6 +149,7 @@ NAMES = {
             "max_mw": _POWER,
             **dict.fromkeys(("min_mwh", "max_mwh", "initial_mwh", "final_mwh"), _ENERGY),
             **dict.fromkeys(("cost_per_mwh", "charge_cost_per_mwh", "discharge_cost_per_mwh"), _PRICE),
+            "final_value_per_mwh": _PRICE,
         },
         harmless=f"{_HARMLESS} p_mw min_p_mw scaling standing_loss cyclic_state_of_charge",
     ),

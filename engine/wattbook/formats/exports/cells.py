@@ -13,6 +13,7 @@ _CLOCK = re.compile(r"(\d\d?)(?:[:h]|\.(?=[0-5][05]$))([0-5]\d)(?::([0-5]\d)(?:\
 _DASH = re.compile(
     r"\s*[\u2013\u2014]\s*|\s+(?:-|to|bis|tot|à)\s+|(?<=:\d\d)-(?=\d\d?:\d\d$)|(?<=[Z\d])/(?=\d{4}-)"
 )
+_DIGIT = re.compile(r"\d")
 _HOURS = re.compile(r"(\d\d?)h?\s*-\s*(\d\d?)h?")
 _WITH_UNIT = re.compile(r"([^a-zA-Z€£$]*\d)\s*([a-zA-Z€£$].*)")
 
@@ -71,7 +72,7 @@ def is_dated(cell: str) -> bool:
 
 def has_digits(cell: str) -> bool:
     """A cell without any holds no value: `-`, `n/e`, `unavailable`, or nothing at all."""
-    return re.search(r"\d", cell) is not None
+    return _DIGIT.search(cell) is not None
 
 
 def split_number(cell: str) -> tuple[str, Measure | None]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from itertools import chain
 from math import isfinite
 
@@ -51,12 +51,13 @@ class Channel:
         """One for each of `rows`; None where it is missing."""
         export = self.export
         values: list[float | None] = []
+        number = lru_cache(None, typed=True)(self._number)
         try:
             for row, cell in zip(self.rows, self._cells, strict=True):
                 if row in export.missing:
                     values.append(None)
                 else:
-                    values.append(self._number(cell) if kinds.has_digits(cell) else export.blank(row))
+                    values.append(number(cell) if kinds.has_digits(cell) else export.blank(row))
         except ValueError as error:
             raise export.sheet.error(str(error), self.rows[len(values)], self.column) from None
         return values
@@ -126,7 +127,7 @@ class Export:
     @property
     def clock(self) -> str:
         """Which column tells the time, and by what clock."""
-        has_offsets = all(clock.tzinfo for clock in self.times.clocks if clock) and not self.times.seconds
+        has_offsets = all(clock.tzinfo for clock in self.times.clocks if clock) and not self.times.counted
         zone = "with its own offsets" if has_offsets else f"in {self.options.timezone}"
         return f"{quoted(self.sheet.name(self.times.column))} {zone}"
 
@@ -176,7 +177,7 @@ def matching(wanted: str, channels: Sequence[Channel]) -> list[Channel]:
 
 def _holds_values(header: str, cells: Sequence[str]) -> bool:
     has_unit = split_measure(header)[1] is not None
-    if not any(map(kinds.has_digits, cells)):
+    if not any(map(kinds.has_digits, set(cells))):
         return has_unit or (header in words.VALUE and header not in words.KIND and header not in words.FLAG)
     meant = (words.VALUE, words.CONSUMPTION, words.IMPORT, words.EXPORT, words.PRODUCTION)
     is_price = names_money(header) or (header in words.PRICE and header not in words.TARIFF)

@@ -127,7 +127,7 @@ class ClockReader:
             highest[day] = max(highest[day], count or 0)
         step = timedelta(minutes=self._count_minutes(column, max(highest.values())))
         self.seconds = [int(step.total_seconds())] * len(days)
-        first = 0 if 0 in counts else 1
+        first = self._first_count(column, set(counts), _DAY // step)
         zone = ZoneInfo(self._options.timezone or "UTC")
         clocks: Clocks = []
         for row, (day, count) in enumerate(zip(days, counts, strict=True)):
@@ -141,6 +141,18 @@ class ClockReader:
                 if start.astimezone(day.tzinfo or zone).date() != day.date():
                     self.beyond.add(row)
         return clocks
+
+    def _first_count(self, column: int, counts: set[int | None], per_day: int) -> int:
+        """Whether the interval from midnight has the number 0 or 1."""
+        header, told = self._sheet.header[column], self._options.meter_times
+        if 0 in counts or per_day in counts:
+            return int(0 not in counts)
+        if told or header in words.START or header in words.END or self._sheet.supplier.marks_end:
+            return int(told == "end" if told else header not in words.START)
+        self._sheet.notes.append(
+            f"{quoted(header)} is taken to count from 1: if from 0, give --meter-times start"
+        )
+        return 1
 
     def _count_minutes(self, column: int, highest: int) -> int:
         header = self._sheet.header[column]

@@ -46,6 +46,8 @@ def _named(export: Export, flag: str, names: Sequence[str]) -> list[Channel]:
 def electricity(export: Export) -> list[Channel]:
     """The channels that may hold active energy or power."""
     channels = [channel for channel in export.channels if is_energy(channel) and not channel.is_empty]
+    if aside := export.sheet.supplier.second_choice:
+        channels = [channel for channel in channels if channel.name not in words.Words(aside)] or channels
     telling = [c for c in channels if c.header in words.VALUE or _role(c.header) or _has_own_unit(c)]
     if not (found := telling or channels):
         names = listed(dict.fromkeys(channel.name for channel in export.channels))
@@ -85,23 +87,28 @@ def sides(export: Export, channels: list[Channel]) -> Sides:
     by_role: dict[Role | None, list[Channel]] = {role: [] for role in (*_ROLES, None)}
     for channel in channels:
         by_role[_channel_role(channel)].append(channel)
-    if (
-        by_role["consumption"]
-        and by_role["production"]
-        and bool(by_role["import"]) != bool(by_role["export"])
-    ):
-        names = listed(channel.name for channel in channels)
-        raise export.sheet.error(f"the file does not say which of {names} pass the connection: {_CHOOSE}")
     drawn = by_role["import"] or by_role["consumption"]
     fed_in = by_role["export"] or (by_role["delivery"] if drawn else []) or by_role["production"]
-    if fed_in and not drawn:
-        # "Electricity 1" beside "Electricity 1 Returned".
-        said = set(" ".join(words.folded(channel.name) for channel in fed_in).split())
-        plain = [
-            c for c in by_role[None] if set(words.folded(c.name).split()) <= said and words.folded(c.name)
-        ]
-        drawn = by_role["delivery"] or [c for c in plain if _dimension(c) == _dimension(fed_in[0])]
-    return (drawn, fed_in) if drawn or fed_in else _unnamed(export, channels)
+    if not (drawn or fed_in):
+        return _unnamed(export, channels)
+    alike = [c for c in by_role[None] if _dimension(c) == _dimension((drawn or fed_in)[0])]
+    if not drawn and (by_role["delivery"] or by_role["export"]):
+        drawn = by_role["delivery"] or alike  # "Electricity 1" beside "Electricity 1 Returned"
+    behind = by_role["consumption"] and by_role["production"]
+    # A column in an unknown language may be the other direction, which must not be dropped.
+    unknown = not (drawn and fed_in) and any(_dimension(c) and not _is_plain(c) for c in alike)
+    if unknown or (behind and bool(by_role["import"]) != bool(by_role["export"])):
+        names = listed(channel.name for channel in channels)
+        raise export.sheet.error(f"the file does not say which of {names} pass the connection: {_CHOOSE}")
+    return drawn, fed_in
+
+
+def _is_plain(channel: Channel) -> bool:
+    """Whether its name only says that it is a value, as `Meter reading` beside `Consumption` does."""
+    rest = channel.name
+    for some in (words.VALUE, words.REGISTER, words.IDENTITY, words.TOTAL, words.TARIFF):
+        rest = some.removed_from(rest)
+    return not rest.strip()
 
 
 def _dimension(channel: Channel) -> str | None:

@@ -137,7 +137,7 @@ def _best(export: Export, side: list[_Series]) -> list[_Series]:
 def _marks(export: Export, used: Sequence[_Series]) -> str:
     """Whether a row's time is the start or the end of its interval."""
     times = export.times
-    if times.ends:
+    if times.ends or times.counted:
         return "start"
     if marks := export.options.meter_times or times.marks:
         return marks

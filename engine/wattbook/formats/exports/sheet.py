@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from itertools import groupby
 
 from wattbook.formats.exports import cells as kinds
@@ -64,7 +65,9 @@ def read_sheet(path: FilePath, options: TableOptions) -> Sheet:
                 rows.append(row[:width] + [""] * (width - len(row)))
         if len(rows) * width > MAX_CELLS:
             raise InputError(f"an export may have at most {MAX_CELLS:,} cells", file=path)
-    columns: list[Sequence[str]] = [list(map(_tidy, column)) for column in zip(*rows, strict=True)]
+    # A workbook's number equals the text that spells it, so its cells cannot share results.
+    tidy = _tidy if file.is_workbook else cache(_tidy)
+    columns: list[Sequence[str]] = [list(map(tidy, column)) for column in zip(*rows, strict=True)]
     titles = [cell for row in above for cell in row if cell]
     sheet = Sheet(path, titles, header, lines, columns, find_supplier(header), view.name == ",")
     _unfold_days(sheet)
@@ -88,6 +91,7 @@ def _find_table(views: list[View], file: TextFile) -> tuple[View, int]:
             found.append((length, min(len(header), len(view.top[first])), first, view))
     if not found:
         cause = f"none of the first {TOP_LINES} lines holds a date, such as 2026-12-22 10:00, and a value"
+        cause += ". A spreadsheet's dates must be formatted as dates"
         raise InputError(cause if any(view.top for view in views) else "the file is empty", file=file.path)
     sheets = [view.name for length, _, _, view in found if length > 1]
     if file.is_workbook and len(sheets) > 1:
@@ -141,6 +145,7 @@ def _unfold_days(sheet: Sheet) -> None:
     filled = [(row, at) for row in range(len(sheet.lines)) for at in slots if sheet.columns[at][row]]
     if len(filled) > MAX_ROWS:
         raise sheet.error(f"an export may have at most {MAX_ROWS:,} intervals")
+    sheet.titles += [cell for at, cell in enumerate(sheet.header) if at not in slots and at not in kept]
     first = sheet.header[min(slots)]
     measure = split_measure(first)[1]
     counter = "hour" if first in HOUR else "interval"

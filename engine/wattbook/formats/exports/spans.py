@@ -53,9 +53,7 @@ def points(channel: Channel) -> list[Point]:
             if clock.tzinfo:
                 moments.append(clock - shift)
             else:
-                moments.append(
-                    localised(clock - shift, f"{clock.isoformat(' ', 'minutes')}", options, "open")
-                )
+                moments.append(localised(clock - shift, str(clock), options, "open"))
             kept.append((row, value))
         except ValueError as error:
             if value:  # files with a row for every hour of the clock leave the skipped one empty, or 0
@@ -175,6 +173,8 @@ def _stated(export: Export, point: Point) -> int | None:
     start, end = times.clocks[point.row], times.ends[point.row] if times.ends else None
     if start is None or end is None:
         return times.seconds[point.row] if times.seconds else None
+    if not (start.tzinfo or end.tzinfo) and start.hour > 4 and start.date() == end.date() and start < end:
+        return _rounded_up(round((end - start).total_seconds()))  # clocks change at night
     by_clock = round((end.replace(tzinfo=None) - start.replace(tzinfo=None)).total_seconds())
     if by_clock < -HOUR and not end.tzinfo:  # 23:45 to 00:00 under one date
         end, by_clock = end + timedelta(days=1), by_clock + DAY
@@ -182,8 +182,12 @@ def _stated(export: Export, point: Point) -> int | None:
     candidates = [round(end.replace(tzinfo=zone).timestamp()) - point.time for zone in zones]
     candidates += [by_clock] if by_clock <= HOUR and not end.tzinfo else []
     length = min((length for length in candidates if length > 0), default=None)
-    # Some intervals end at 10:14 or 10:14:59.
-    return length and next((length + more for more in (1, 60) if (length + more) % 300 == 0), length)
+    return length and _rounded_up(length)
+
+
+def _rounded_up(length: int) -> int:
+    """Some intervals end at 10:14 or 10:14:59."""
+    return next((length + more for more in (1, 60) if (length + more) % 300 == 0), length)
 
 
 def by_period(

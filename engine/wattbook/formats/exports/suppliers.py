@@ -14,6 +14,8 @@ class Supplier(NamedTuple):
     drawn: str = ""
     """Words that mean energy drawn in this file. `*` is any column that names no direction."""
     fed_in: str = ""
+    second_choice: str = ""
+    """Words of columns that count only where the file has no others."""
     timezone: str | None = None
     marks_end: bool = False
     day_first: bool = False
@@ -23,7 +25,7 @@ class Supplier(NamedTuple):
 
 SUPPLIERS = (
     Supplier("Enedis", "horodate valeur", marks_end=True, day_first=True),
-    Supplier("E-REDES", "data hora (?:registad*|medid*|ativa)", marks_end=True),
+    Supplier("E-REDES", "data hora (?:registad*|medid*|ativa)", second_choice="medid*", marks_end=True),
     Supplier("e-distribuzione", "giorno 00_00_00_15", unit="kWh", drawn="*"),
     Supplier("Datadis", "cups hora", unit="kWh", drawn="ae consum*", fed_in="as", marks_end=True),
     Supplier("Netz NÖ", "messzeitpunkt", marks_end=True),

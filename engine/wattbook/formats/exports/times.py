@@ -31,6 +31,8 @@ class Times:
     used: set[int]
     options: TableOptions
     """With the time zone that holds for this file."""
+    counted: bool
+    """Whether the intervals are numbered within their day."""
     beyond: set[int]
     """Rows for an interval that their day does not have, such as hour 25 in June."""
 
@@ -44,7 +46,15 @@ def read_times(sheet: Sheet, options: TableOptions, market_zone: str) -> Times:
         raise sheet.error("no column holds dates, such as 2026-12-22 10:00")
     start = next((stamp for stamp in stamps if not _is_end(stamp.header)), stamps[0])
     end = next((stamp for stamp in stamps if _is_end(stamp.header) and stamp != start), None)
-    named = next(filter(None, (split_zone(text)[1] for text in (start.header, *sheet.titles))), None)
+    zones = [
+        at
+        for at, cells in enumerate(sheet.columns)
+        if any(cells) and all(_offset(c) for c in set(cells) - {""})
+    ]
+    # A title with a time in it tells when the file was made.
+    titles = [title for title in sheet.titles if not re.search(r"(?<![\d+-])\d\d?:\d\d", title)]
+    texts = (start.header, *(sheet.columns[at][0] for at in zones), *titles)
+    named = next(filter(None, (split_zone(text)[1] for text in texts)), None)
     options = replace(options, timezone=options.timezone or named or sheet.supplier.timezone or market_zone)
     if end and split_zone(end.header)[1] not in (None, split_zone(start.header)[1]):
         end = None
@@ -52,16 +62,15 @@ def read_times(sheet: Sheet, options: TableOptions, market_zone: str) -> Times:
     clocks, ends = reader.read(start)
     if end and not ends and (end.part is not None or found[end.main] != "date"):
         ends = reader.read(end)[0]
-    used = set(found)
+    used = {*found, *zones}
+    # CET in every row names the zone, which has summer time too.
+    cells = sheet.columns[zones[0]] if zones else []
+    if cells and (len(set(cells)) > 1 or not cells[0].isalpha()):
+        clocks = [c and c.replace(tzinfo=c.tzinfo or _offset(z)) for c, z in zip(clocks, cells, strict=True)]
     seconds = reader.seconds
     for at, column in enumerate(sheet.columns):
-        if at not in found and all(_iso_seconds(cell) or not cell for cell in column) and any(column):
+        if at not in used and all(_iso_seconds(cell) or not cell for cell in column) and any(column):
             seconds = list(map(cache(_iso_seconds), column))
-            used.add(at)
-        elif at not in found and all(_offset(cell) or not cell for cell in column) and len(set(column)) > 1:
-            clocks = [
-                c and c.replace(tzinfo=c.tzinfo or _offset(z)) for c, z in zip(clocks, column, strict=True)
-            ]
             used.add(at)
     marks: Literal["start", "end"] | None = None
     if ends or reader.seconds or (found[start.main] == "date" and start.part is None):
@@ -70,7 +79,9 @@ def read_times(sheet: Sheet, options: TableOptions, market_zone: str) -> Times:
         marks = "end" if _is_end(start.header) else "start"
     elif reader.ends_days:
         marks = "end"
-    return Times(clocks, ends, seconds, marks, start.main, used, options, reader.beyond)
+    return Times(
+        clocks, ends, seconds, marks, start.main, used, options, reader.seconds is not None, reader.beyond
+    )
 
 
 def _is_end(header: str) -> bool:
@@ -78,7 +89,7 @@ def _is_end(header: str) -> bool:
 
 
 def _kind(header: str, cells: Sequence[str]) -> TimeKind | None:
-    about_time = header in words.ENGLISH_TIME or header in words.OTHER_TIME
+    about_time = header in words.ENGLISH_TIME or header in words.OTHER_TIME or split_zone(header)[1]
     if kinds.mostly(kinds.is_range, cells):
         return "range"
     if kinds.mostly(is_moment, cells):

@@ -78,12 +78,12 @@ IMPORT = Words(
 )
 CONSUMPTION = Words(
     "consum* consom* conso *verbrauch* *verbruik* usage used use demand load lastgang *forbruk* *forbrug*"
-    " kulutus* zuzyci* spotreb* fogyaszt* poraba"
+    " kulutus* zuzyci* spotreb* fogyaszt* poraba levering* geleverd"
 )
 PRODUCTION = Words(
     "produ* genera* gerac* *erzeug* *ertrag* opwek* opgewekt yield solar pv tuotanto vyrob* termel*"
 )
-DELIVERY = Words("deliver* levering* geleverd *lieferung geliefert dodavk*")
+DELIVERY = Words("deliver* *lieferung geliefert dodavk*")
 """Delivered by the supplier, or by the customer: it is the opposite of whatever else the file has."""
 FILE_WORDS = Words("export exported exporte exportiert exportdatum import imported product produkt")
 """In a title or a file's name these are about the file, not about energy."""
@@ -101,8 +101,8 @@ FLAG = Words(
     " omschrijving comment* *bemerkung* note notes"
 )
 IDENTITY = Words(
-    "id ean* mprn mpan cups prm pdl pod cpe nmi serial* identif* *nummer number no nr tunnus contador meter"
-    " zahlpunkt zaehlpunkt zahler compteur lclid account malepunkt* zip* postcode year month week* index_col"
+    "id geoid ean* mprn mpan cups prm pdl pod cpe nmi serial* identif* *nummer number no nr"
+    " tunnus contador meter zahlpunkt zaehlpunkt zahler compteur lclid account malepunkt* zip* postcode year month week*"
 )
 KIND = Words(
     "*type typ tipo register registre *art richtung direction sens* richting channel kanal obis* entity*"
@@ -119,7 +119,7 @@ TARIFF = Words(
     " dal normaal normal low high laag hoog jour nuit pleines creuses punta llano valle ponta cheia* vazio"
     " rate strefa vt"
 )
-PHASE = Words(r"l_[123] phase* fase* [123]_phase")
+PHASE = Words(r"l_[123] [abc]$ phase* fase* [123]_phase")
 TOTAL = Words("total* totaal gesamt* summe sum somme suma razem yhteensa i_alt")
 NO_USE = Words(
     "geen_verbruik no_consumption no_usage no_use kein_verbrauch pas_de_consommation aucune_consommation"
