@@ -153,6 +153,14 @@ LINE = "from,to,x_pu | A,B,0.1"
         ({"book": "id,side,price,quantity,state | a,buy,1,1,cancelled"}, "state"),
         ({"grid": "max_import_mw,price,Einspeisevergütung | 1,50,8"}, "Einspeise.*'export_price'"),
         ({"grid": "period,price | 2026-06-01 10:00,50"}, "max_import_mw"),
+        ({"lines": "from,to,x_pu,hour | A,B,0.1,1 | A,B,0.1,2"}, "differ in 'hour'"),
+        ({"loads": "load_mw,scenario | 1,low | 2,high"}, "differ in 'scenario'"),
+        ({"loads": "start,end,load_mw | 1,4,2"}, "need a row each"),
+        ({"loads": "date,hour,load_mw | 2026-06-01,1,2"}, "count from 0 or from 1"),
+        (
+            {"book": "id,side,price,quantity,start,end | a,buy,1,1,2026-06-01 10:00,2026-06-01 14:00"},
+            "one period",
+        ),
         ({"grid": "max_import_mw | 5"}, "'price': the column is missing"),
         ({"loads": "period,load_mw | 2026-06-01 10:00,1 | 2026-06-01 10:15,1"}, "line 3.*do not fill"),
     ],
@@ -189,6 +197,13 @@ def test_each_series_has_its_own_interval(read):
 def test_an_end_says_how_long_a_row_holds(read):
     case = read(loads="start,end,load_mw | 2026-06-01 10:00,2026-06-01 13:00,1")
     assert len(case.book.periods) == 3
+    assert read(loads="date,start,end,load_mw | 2026-06-01,10:00,13:00,1").loads == case.loads
+
+
+def test_hours_from_1_count_the_time_since_midnight(read):
+    rows = " | ".join(f"2026-10-25,{hour},{hour}" for hour in range(1, 26))
+    case = read(loads=f"date,hour,load_mw | {rows}", market=BERLIN)
+    assert (len(case.book.periods), series(case)[0]) == (25, ("00:00:00+02:00", 1))
 
 
 def test_a_daily_row_covers_a_day_of_25_hours(read):
@@ -273,3 +288,7 @@ def test_prices_a_thousandfold_apart_get_a_warning(read, unit, grid, bid, warned
 
 def test_a_market_in_kwh_warns_of_a_tariff_per_kwh_without_a_book(read):
     assert "thousandfold" in read(grid="max_import_mw,price | 5,0.3", market='unit = "kWh"').notes[0]
+
+
+def test_a_title_with_a_date_is_no_header(read):
+    assert read(loads="Date,2026-06-01 | load_mw,comment | 2,x").loads == (Load(None, None, 2),)

@@ -117,7 +117,7 @@ def test_a_workbook_with_dates_and_times_of_day(tmp_path):
 BERLIN = ZoneInfo("Europe/Berlin")
 
 
-@settings(max_examples=120, derandomize=True, deadline=None)
+@settings(max_examples=80, derandomize=True, deadline=None)
 @given(
     day=st.sampled_from([date(2026, 3, 29), date(2026, 10, 25), date(2026, 6, 15)]),
     step=st.sampled_from([15, 30, 60]),

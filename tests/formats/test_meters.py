@@ -56,3 +56,19 @@ def test_grid_prices_may_leave_cells_to_the_settings(tmp_path):
 def test_grid_prices_need_a_price_column(tmp_path):
     with pytest.raises(InputError, match="grid_selling_price"):
         read_grid_prices(write(tmp_path, "period,price\n1,80\n"), BERLIN)
+
+
+def test_a_meter_table_may_have_its_own_unit_interval_and_clock(tmp_path):
+    rows = "".join(f"a,2026-10-25 {clock},{kw}\n" for clock, kw in (("01:00", 1), ("02:00", 2), ("02:00", 4)))
+    market, notes = Settings(unit="kWh", period_minutes=30, timezone="Europe/Berlin"), []
+    readings = list(
+        read_meters(write(tmp_path, f"participant,time,quantity (kW)\n{rows}"), market, notes=notes)
+    )
+    assert [reading.quantity for reading in readings] == [0.5, 0.5, 1, 1, 2, 2]
+    assert readings[-1].period == "2026-10-25T01:30:00Z"
+    assert notes == ["table.csv: each row for 1 hour covers all its periods"]
+
+
+def test_a_tariff_may_be_per_kwh(tmp_path):
+    path = write(tmp_path, "period,grid_selling_price_per_kwh\n1,0.3\n")
+    assert read_grid_prices(path, BERLIN) == [GridPrices(1, 300, None)]

@@ -13,9 +13,10 @@ from msgspec.structs import replace
 from wattbook.formats.columns import SeriesTime
 from wattbook.formats.exports.prices import read_price_download
 from wattbook.formats.header import own_header
-from wattbook.formats.loaded import TIME_NAMES, Loaded
+from wattbook.formats.loaded import Loaded
 from wattbook.formats.measures import Dimension
 from wattbook.formats.meters import read_meters, report
+from wattbook.formats.row_times import TIME_NAMES
 from wattbook.formats.series import fit_rows, place_rows
 from wattbook.formats.spellings import Spellings
 from wattbook.formats.tables import DEFAULT_OPTIONS, Table, TableOptions

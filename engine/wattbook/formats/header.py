@@ -30,7 +30,12 @@ def best_header(views: Sequence[View], locate: Callable[[Sequence[str]], dict[st
         for line, cells in enumerate(view.top, 1)
         if "".join(cells).strip()
     ]
-    return max(headers, key=lambda row: (len(row.positions), -row.line, len(row.cells)), default=None)
+    return max(headers, key=lambda row: (_score(row), -row.line, len(row.cells)), default=None)
+
+
+def _score(header: Header) -> int:
+    """A title may hold a word such as "Date", so a column's own name counts double."""
+    return sum(1 + (key(header.cells[at]) == key(name)) for name, at in header.positions.items())
 
 
 def check_header(

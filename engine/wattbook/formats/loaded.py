@@ -1,7 +1,6 @@
 """A table of ours held in memory, with nothing dropped that matters: its units, and its dates and hours."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from datetime import UTC, datetime, timedelta
 from itertools import islice
 from pathlib import Path
 from typing import Any, Generic
@@ -9,11 +8,12 @@ from typing import Any, Generic
 from msgspec.structs import replace
 
 from wattbook.formats.columns import Kind
-from wattbook.formats.dates import is_moment, localised
+from wattbook.formats.dates import is_moment
 from wattbook.formats.exports import cells as kinds
-from wattbook.formats.exports.vocabulary import COUNTER, HOUR, Words
+from wattbook.formats.exports.vocabulary import COUNTER, HOUR, Words, folded
 from wattbook.formats.measures import Dimension, Measure, is_small_money, per_mwh, split_measure, unit_alone
 from wattbook.formats.options import TableOptions
+from wattbook.formats.row_times import stated_lengths, with_times_of_day
 from wattbook.formats.spellings import Spellings
 from wattbook.formats.tables import Row, read_table
 from wattbook.formats.text import FilePath, TextFile
@@ -21,15 +21,9 @@ from wattbook.formats.words import key, quoted
 from wattbook.protocol.settings import Settings
 
 MAX_ROWS = 2_000_000
-TIME_NAMES = {
-    "period": "timestamp datetime snapshot snapshots start start_time period_start interval_start time_start"
-    " delivery_start valid_from zeitstempel zeitpunkt date datum day time zeit tijd hour interval timestep"
-    " step slot t uhrzeit stunde uur heure hora ora",
-    "time_of_day": "time start_time hour zeit uhrzeit stunde tijd uur heure hora ora",
-    "period_end": "end end_time period_end interval_end time_end delivery_end valid_to until",
-}
-"""The other names of a `period` column, and of the columns that may go with it."""
 
+_CHOICE = Words("scenario* szenario* variant*")
+_WHEN = Words("period time timestamp snapshot hour")
 _UNIT = Words("unit units uom einheit eenheid unite unidad unita enhet")
 
 
@@ -58,7 +52,15 @@ class Loaded(Generic[Row]):
         self._notes: list[str] = []
         self._samples = self.table.samples()
         self._apply_units()
-        self._join_day_and_time()
+        if self.has("time_of_day"):
+            if (joined := with_times_of_day(self.table, self.lines, self.get("period"))) is None:
+                self.leave_unused("time_of_day")
+            else:
+                self.set("period", joined)
+        self.seconds = (
+            stated_lengths(self.table, self.lines, self.get("period")) if self.has("period_end") else {}
+        )
+        """The length of each line's interval, where the table gives its end."""
 
     @property
     def notes(self) -> list[str]:
@@ -113,11 +115,17 @@ class Loaded(Generic[Row]):
             if not cells or (header and not self.names.is_unknown(header)):
                 continue
             name = quoted(header) if header else f"number {at + 1}"
-            if "period" in self.names.other and self._hides_periods(header, cells):
+            timed = "period" in self.names.other
+            is_when = header in _WHEN and " " not in folded(header)
+            if len(set(cells)) > 1 and (header in _CHOICE or (is_when and not timed)):
+                raise self.table.error(
+                    f"rows that differ in {name} would all hold at once: keep those of one"
+                )
+            if timed and self._hides_periods(header, cells):
                 meant: str | None = "period"
             elif header in _UNIT and not all(map(kinds.is_number, cells)) and len(set(cells)) < 4:
                 raise self.table.error(
-                    f"the column {name} holds {quoted(cells[0])}, not a unit such as kW or MWh"
+                    f"the column {name} holds {quoted(cells[0])}, not a unit such as kW: rename it"
                 )
             else:
                 meant = next(
@@ -207,37 +215,6 @@ class Loaded(Generic[Row]):
                     if name not in measures:
                         measures[name] = [None] * len(texts)
                     measures[name][row] = own
-
-    def _join_day_and_time(self) -> None:
-        if self.has("period_end") and not self.has("period"):
-            name = quoted(self.table.headers["period_end"])
-            raise self.table.error(f"the column {name} gives ends: add 'period', the start of each interval")
-        if not self.has("time_of_day"):
-            return
-        days = self.get("period")
-        if not all(isinstance(day, datetime) and not (day.hour or day.minute) for day in days):
-            self.leave_unused("time_of_day")
-            return
-        cells = [cell or "" for cell in self.table.further("time_of_day", Kind.TEXT)]
-        from_one = all(map(str.isdecimal, cells)) and {int(cell) for cell in cells} & {0, 24, 25} != {0}
-        if from_one and not {"24", "25"} & set(cells):
-            cause = "hours may count from 0 or from 1: write times of day, such as 10:00"
-            raise self.table.error(cause, None, self.table.headers["time_of_day"])
-        joined = []
-        for line, day, cell in zip(self.lines, days, cells, strict=True):
-            try:
-                joined.append(self._at(day, cell, from_one))
-            except (ValueError, OverflowError) as error:
-                raise self.table.error(str(error), line, self.table.headers["time_of_day"]) from None
-        self.set("period", joined)
-
-    def _at(self, day: datetime, cell: str, from_one: bool) -> datetime:
-        if from_one:
-            return (day.astimezone(UTC) + timedelta(hours=int(cell) - 1)).astimezone(day.tzinfo)
-        since = kinds.clock(f"{cell}:00" if cell.isdecimal() else (kinds.halves(cell) or (cell,))[0])
-        if since is None:
-            raise ValueError(f"{quoted(cell)} is not a time of day such as 10:15")
-        return localised(day.replace(tzinfo=None) + since, cell, self.table.options, "open")
 
 
 def _are_units(cells: list[str]) -> bool:

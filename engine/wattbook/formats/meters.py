@@ -14,8 +14,9 @@ from wattbook.formats.exports.joining import read_meter_exports
 from wattbook.formats.exports.meter import read_meter_export
 from wattbook.formats.exports.prices import read_price_download
 from wattbook.formats.header import own_header
-from wattbook.formats.loaded import TIME_NAMES, Loaded
+from wattbook.formats.loaded import Loaded
 from wattbook.formats.options import DEFAULT_OPTIONS, TableOptions
+from wattbook.formats.row_times import TIME_NAMES
 from wattbook.formats.series import Subject, fit_rows, place_rows
 from wattbook.formats.spellings import Spellings
 from wattbook.formats.text import FilePath

@@ -10,7 +10,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from wattbook.formats.clock_changes import placed
-from wattbook.formats.columns import CellError, Kind
+from wattbook.formats.columns import CellError
 from wattbook.formats.dates import as_written, localised
 from wattbook.formats.intervals import DAY, HOUR, MAX_PERIODS, duration, lengths, pieces
 from wattbook.formats.loaded import MAX_ROWS, Loaded
@@ -60,12 +60,11 @@ def fit_rows(loaded: Loaded[Any], subject: Subject, market: Settings, named: Col
     steps = [rhythm(tuple(sorted({times[row] for row in rows}))) for rows in groups]
     # A series of one row has the step of the table's others.
     usual = min((step for found in steps for step in found.values()), default=length)
-    stated = _stated_lengths(loaded)
     sizes = [length] * len(times)
     for rows, found in zip(groups, steps, strict=True):
         default = usual if len(rows) == 1 and length < usual <= HOUR else length
         for row in rows:
-            sizes[row] = stated[row] or found.get(times[row], default)
+            sizes[row] = loaded.seconds.get(loaded.lines[row]) or found.get(times[row], default)
     if set(sizes) <= {length}:
         return
     if sum(sizes) > MAX_ROWS * length or max(sizes) > MAX_PERIODS * length:
@@ -105,23 +104,6 @@ def _rhythm(times: Sequence[int], zone: str, market: Settings, named: Collection
         for time, size in found.items()
         if size <= length or (HOUR % size == 0 and time == period_start(time, size // 60, zone))
     }
-
-
-def _stated_lengths(loaded: Loaded[Any]) -> list[int | None]:
-    """From a column of ends. Across a clock change an end is open to doubt, and the rhythm decides."""
-    if not loaded.has("period_end"):
-        return [None] * len(loaded.rows)
-    found: list[int | None] = []
-    ends = loaded.table.further("period_end", Kind.SERIES_PERIOD)
-    for line, start, end in zip(loaded.lines, loaded.get("period"), ends, strict=True):
-        if not (isinstance(start, datetime) and isinstance(end, datetime) and end.tzinfo):
-            found.append(None)
-            continue
-        seconds = round((end - start).total_seconds() / 60) * 60
-        if seconds <= 0:
-            raise loaded.table.error("the interval does not end after its start", line, "period")
-        found.append(seconds if end.utcoffset() == start.utcoffset() or seconds > 2 * HOUR else None)
-    return found
 
 
 def _layers(rows: list[int], times: list[int]) -> list[list[int]]:

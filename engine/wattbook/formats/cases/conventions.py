@@ -48,6 +48,9 @@ class Conventions:
         self._buses_out: set[str] = set()
 
     def apply(self, table: str, loaded: Loaded[Any]) -> None:
+        if table == "book":
+            _orders(loaded, self._settings)
+            return
         working = _in_service(loaded)
         if table == "buses":
             self._buses(loaded, working)
@@ -65,8 +68,7 @@ class Conventions:
             )
         elif table in ("loads", "renewables"):
             _scaled(loaded)
-        if table != "book":
-            self._leave_out(loaded, working)
+        self._leave_out(loaded, working)
 
     def _leave_out(self, loaded: Loaded[Any], working: list[bool]) -> None:
         for name in ("bus", "from_bus", "to_bus") if self._buses_out else ():
@@ -104,6 +106,10 @@ class Conventions:
         ordered = sorted(
             zip(loaded.lines, loaded.rows, strict=True), key=lambda row: row[0] not in references
         )
+        if ordered and ordered[0][0] != loaded.lines[0]:
+            loaded.note(
+                f"bus {quoted(ordered[0][1].bus)} is the reference, by the column {quoted(headers['role'])}"
+            )
         loaded.lines, loaded.rows = [line for line, _ in ordered], [row for _, row in ordered]
 
     def _impedances(self, loaded: Loaded[Any]) -> None:
@@ -215,6 +221,15 @@ def _roles(loaded: Loaded[Any]) -> list[str | None]:
         loaded.leave_unused("role")
         roles = [None] * len(roles)
     return roles
+
+
+def _orders(loaded: Loaded[Any], settings: Settings) -> None:
+    if key(header := loaded.table.headers.get("period", "")) in ("time", "timestamp", "t"):
+        loaded.note(f"the column {quoted(header)} is read as the period of delivery")
+    for line, seconds in loaded.seconds.items():
+        if seconds != settings.period_minutes * 60:
+            cause = f"a row is for one period of {settings.period_minutes} minutes: give each its own"
+            raise loaded.table.error(cause, line, loaded.table.headers["period_end"])
 
 
 def _scaled(loaded: Loaded[Any]) -> None:

@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 from wattbook.formats.exports.cells import is_number
 from wattbook.formats.exports.vocabulary import Words
-from wattbook.formats.loaded import TIME_NAMES
 from wattbook.formats.measures import Dimension, split_measure
+from wattbook.formats.row_times import TIME_NAMES
 from wattbook.formats.spellings import Spellings
 
 _Units = dict[str, tuple[Dimension, ...]]
@@ -104,7 +104,7 @@ NAMES = {
     "generators": Spellings(
         {
             **_PLACED,
-            "name": f"{_NAME} generator gen #",
+            "name": f"{_NAME} generator gen unit #",
             "max_mw": "p_max max_p p_nom capacity max_power",
             "min_mw": "p_min min_p min_power",
             "cost_linear": _COST,

@@ -40,17 +40,20 @@ def download_rows(source: Source) -> _Rows:
 def with_prices(source: Source, rows: _Rows) -> _Rows:
     """A row that names a `price_file` becomes one for each period that has a price there."""
     named = source.named_periods()
+    if source.has("grid", "zone") and not source.has("grid", "price_file"):
+        source.notes.append(
+            f"{source.paths['grid'].name}: the column 'zone' is not used without a price_file"
+        )
     priced: _Rows = []
     for line, period, row in rows:
         if row.price_file is None:
             if row.price is None:
                 raise source.error("the cell is empty", "grid", line, "price")
-            paid = row.export_price
+            factor = 1.0 if row.price_factor is None else row.price_factor
+            price, paid = row.price * factor, row.export_price and row.export_price * factor
             if row.export_markup is not None:
-                paid = (row.price if paid is None else paid) + row.export_markup
-            priced.append(
-                (line, period, replace(row, price=row.price + (row.markup or 0), export_price=paid))
-            )
+                paid = (price if paid is None else paid) + row.export_markup
+            priced.append((line, period, replace(row, price=price + (row.markup or 0), export_price=paid)))
         elif period is not None or row.price is not None:
             cause = "a row with a price_file holds for all periods, and has no period or price of its own"
             raise source.error(cause, "grid", line, "price_file")

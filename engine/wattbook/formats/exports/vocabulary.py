@@ -101,8 +101,8 @@ FLAG = Words(
     " omschrijving comment* *bemerkung* note notes"
 )
 IDENTITY = Words(
-    "id geoid ean* mprn mpan cups prm pdl pod cpe nmi serial* identif* *nummer number no nr"
-    " tunnus contador meter zahlpunkt zaehlpunkt zahler compteur lclid account malepunkt* zip* postcode year month week*"
+    "id geoid ean* mprn mpan cups prm pdl pod cpe nmi serial* identif* *nummer number no nr tunnus contador"
+    " meter zahlpunkt zaehlpunkt zahler compteur lclid account malepunkt* zip* postcode year month week*"
 )
 KIND = Words(
     "*type typ tipo register registre *art richtung direction sens* richting channel kanal obis* entity*"
