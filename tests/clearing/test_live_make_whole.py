@@ -174,3 +174,10 @@ def test_all_searches_share_one_time_limit(monkeypatch):
     outcome = clear_live(case(*units, buy(2, 200, who="ann"), live=True), time_limit=5).outcome
     assert outcome.make_whole_levies == {"ann": 100}
     assert now[0] == pytest.approx(5)
+
+
+def test_what_one_unit_returns_can_pay_for_the_start_of_a_better_one():
+    exchange = started(replace(GAS, min_mw=2))
+    exchange.declare("rival", replace(GAS, name="better", min_mw=2, startup_cost=40))
+    exchange.auction(1, 2)
+    assert exchange.balances() == {"ann": -100, "rival": 100}

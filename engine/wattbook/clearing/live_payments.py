@@ -30,7 +30,7 @@ class Cleared:
 
     @cached_property
     def surpluses(self) -> defaultdict[str, float]:
-        """With make-whole received, and before any levy. Fixed loads count as orders at the price limits."""
+        """With make-whole received and returned, before any levy. A fixed load bids the price limit."""
         settings = self.case.settings
         surplus = trading_surpluses(self.case.book, self.result)
         for given in self.result.outcome.deliveries:
@@ -39,6 +39,8 @@ class Cleared:
                 surplus[given.participant] -= given.quantity * limit
         for run in self.runs:
             surplus[run.turbine.account] += run.make_whole
+        for name, amount in self._refunds.items():
+            surplus[name] += amount
         return surplus
 
     @property
@@ -65,6 +67,15 @@ class Cleared:
             left[owner] = left.get(owner, inf) - returned[run]
         return returned
 
+    @cached_property
+    def _refunds(self) -> defaultdict[str, float]:
+        refunds: defaultdict[str, float] = defaultdict(float)
+        for run, amount in self.returned.items():
+            refunds[run.turbine.account] -= amount
+            for payer, part in divide(amount, dict(run.before.advances)).items() if amount else ():
+                refunds[payer] += part
+        return refunds
+
     def room(self) -> defaultdict[str, float]:
         """What each participant can be levied, and still trade within its limits and its credit."""
         room = self.surpluses.copy()
@@ -73,9 +84,7 @@ class Cleared:
             room[resource.participant] += resource.curtailment_penalty  # no money, and due without any trade
             funds[resource.participant] += resource.cost + resource.curtailment_penalty - resource.revenue
         for name, left in self.credit_left.items():
-            room[name] = min(room[name], funds[name] + left)
-        for run, amount in self.returned.items():
-            room[run.turbine.account] -= amount
+            room[name] = min(room[name], funds[name] + left + self._refunds[name])
         return defaultdict(float, {name: amount for name, amount in room.items() if amount > 0})
 
     def losers(self) -> set[str]:

@@ -21,7 +21,7 @@ from wattbook.clearing.result import Result
 from wattbook.protocol.auction import Outcome
 from wattbook.protocol.resources import Resource, Turbine
 
-_SHARE = 0.5
+_SHARE = 0.6
 """Of the time that is left, for a search that another may have to follow."""
 _SEARCHES = 6
 """After this many, or once time is up, all participants' units are left out at once, then the operator's."""

@@ -1,0 +1,258 @@
+"""Accounts that send random commands to a market on a small feeder, and an auditor of what comes of it.
+
+The auditor uses only the commands, the events, the dispatch rows and the ledger.
+"""
+
+from collections import Counter
+from itertools import count, pairwise
+from random import Random
+
+import numpy as np
+
+from wattbook.clearing import Bus, Case, Line, Load, Network
+from wattbook.hosting.host import Host, rules_for
+from wattbook.matching.hosted import HostedMarket
+from wattbook.protocol.auction import AuctionBook
+from wattbook.protocol.commands import (
+    CancelAll,
+    DeclareResource,
+    Flexible,
+    Leg,
+    Limit,
+    Option,
+    WithdrawResource,
+)
+from wattbook.protocol.entries import Register
+from wattbook.protocol.events import Accepted, Awarded, Trade
+from wattbook.protocol.resources import Forecast, GridConnection, GridOffer, Renewable, Storage, Turbine
+from wattbook.protocol.settings import AuctionSettings, Settings, SettlementSettings
+from wattbook.settlement import Ledger
+
+ACCOUNTS = "abcd"
+PERIODS = range(1, 6)
+PRICES = (-9999, -20, 0, 10, 30, 30, 50, 50, 80, 200, 9999)
+MONEY_NOISE = 2e-3
+"""The solvers' quantities are exact to 1e-7, and prices reach 9,999."""
+
+
+class Play:
+    def __init__(self, seed, tifs=("auction",)):
+        self.draw, self.tifs, self.ids = Random(seed), tifs, count()
+        self.base, self.bus = self._feeder()
+        self.imbalance_price = self.draw.choice([None, 150.0])
+        self.settings = Settings(
+            allow_self_trade=True,
+            auction=AuctionSettings(premium_cap=self.draw.choice([0.1, 5.0])),
+            settlement=SettlementSettings(grid_selling_price=self.imbalance_price),
+        )
+        self.market, self.ledger = HostedMarket(self.settings), Ledger(self.settings)
+        self.host = Host(self.market, self.base, self.run)
+        self.run(rules_for(self.settings, self.base))
+        for name in ACCOUNTS:
+            self.run(Register(name, (self.bus[name],)))
+        self.first, self.limits, self.rows = 1, {}, {}
+        self.resources = {one.name: one for one in self.base.book.resources}
+        self.worth, self.make_whole, self.seen = Counter(), Counter(), Counter()
+        """What each account's awards and schedules are worth at its own limits, and what has happened."""
+
+    def run(self, entry):
+        events = self.market.run(entry)
+        self.ledger.record(entry, events)
+        return events
+
+    def play(self, rounds=5):
+        for _ in range(rounds):
+            for _ in range(self.draw.randint(2, 9)):
+                self.command()
+                self.check_lines()
+            self.auction()
+            self.check_lines()
+            self.first = min(self.first + (self.draw.random() < 0.3), len(PERIODS) - 2)
+        return self.seen
+
+    @property
+    def window(self):
+        return range(self.first, self.first + 3)
+
+    def _feeder(self):
+        draw = self.draw
+        ends = [(str(draw.randrange(bus)), str(bus)) for bus in range(1, 4)] + [("1", "3")] * draw.randint(
+            0, 1
+        )
+        lines = tuple(Line(*pair, draw.choice([0.1, 0.2]), 0, draw.choice([0.5, 1, 2])) for pair in ends)
+        bus = {name: str(draw.randrange(4)) for name in (*ACCOUNTS, "town")} | {"grid": "0"}
+        offers = tuple(GridOffer(t, draw.choice([0, 1, 3]), 60, 1, draw.choice([5, 70])) for t in PERIODS)
+        loads = tuple(Load(t, bus["town"], draw.choice([0, 0.3, 1.2]), owner="town") for t in PERIODS)
+        book = AuctionBook(
+            periods=tuple(range(1, 25)), resources=(GridConnection(name="grid", offers=offers),)
+        )
+        return Case(Settings(), book, Network(tuple(Bus(str(n)) for n in range(4)), lines), loads), bus
+
+    def command(self):
+        draw, id = self.draw, f"c{next(self.ids)}"
+        who, side, kind = draw.choice(ACCOUNTS), draw.choice(["buy", "sell"]), draw.random()
+        if kind < 0.4:
+            command = Limit(id, side, *self._terms(), draw.choice(self.tifs))
+            self.limits[id, None, command.period] = command.price
+        elif kind < 0.55:
+            options = [
+                Option(name, (Leg(*self._terms()),), rank) for name, rank in (("x", "high"), ("y", "low"))
+            ]
+            command = Flexible(id, side, tuple(options))
+            self.limits |= {(id, one.name, leg.period): leg.price for one in options for leg in one.legs}
+        elif kind < 0.9:
+            command = DeclareResource(id, self._resource(who))
+        elif kind < 0.95:
+            command = WithdrawResource(id, f"{who}-{draw.choice(['turbine', 'sun', 'store'])}")
+        else:
+            command = CancelAll(id)
+        events = self.host.submit(who, command)
+        if isinstance(events[0], Accepted) and isinstance(command, DeclareResource):
+            self.resources[command.resource.name] = command.resource
+        for trade in (event for event in events if isinstance(event, Trade)):
+            self.seen["trades"] += 1
+            bid, ask = (
+                self.limits[order, None, trade.period] for order in (trade.buy_order, trade.sell_order)
+            )
+            assert ask <= trade.price <= bid
+            self.worth[trade.buyer] += trade.quantity * trade.price
+            self.worth[trade.seller] -= trade.quantity * trade.price
+
+    def _terms(self):
+        return self.draw.choice(self.window), self.draw.choice(PRICES), self.draw.choice([0.2, 0.5, 1, 4])
+
+    def _resource(self, who):
+        pick, kind = self.draw.choice, self.draw.choice(["turbine", "turbine", "sun", "store"])
+        named = {"name": f"{who}-{kind}", "owner": who}
+        if kind == "turbine":
+            costs = {"startup_cost": pick([0, 20, 100, 3000]), "shutdown_cost": pick([None, None, 15, 2000])}
+            return Turbine(
+                **named,
+                min_mw=pick([0, 0.4]),
+                max_mw=pick([0.4, 1.5]),
+                cost_linear=pick([0, 25, 45, 900]),
+                **costs,
+            )
+        if kind == "sun":
+            return Renewable(
+                **named,
+                forecasts=tuple(Forecast(t, pick([0, 0.3, 1.5]), pick([0, 20, -30])) for t in PERIODS),
+            )
+        charges = {
+            "initial_mwh": pick([0, 0.5, 1]),
+            "final_mwh": pick([0, 1]),
+            "final_value_per_mwh": pick([0, 40, 9000]),
+        }
+        return Storage(
+            **named,
+            max_mw=pick([0.3, 1]),
+            max_mwh=1,
+            efficiency_each_way=pick([0.8, 1]),
+            cost_per_mwh=pick([0, 2]),
+            **charges,
+        )
+
+    def auction(self):
+        before, rows = self.balances(), dict(self.rows)
+        events = self.host.run_auction(self.window)
+        assert events[-1].status == "optimal", events[-1]
+        outcome = self.host.outcome()
+        self.rows |= {(row.name, row.period): row for row in outcome.dispatch}
+        worth = Counter()
+        for award in (event for event in events if isinstance(event, Awarded)):
+            limit = self.limits[award.order, award.option, award.period]
+            worth[award.participant] += award.quantity * (limit if award.side == "buy" else -limit)
+        worth["town"] = -sum(row.quantity for row in outcome.deliveries if row.kind == "load") * 9999
+        for name in {row.name for row in outcome.dispatch} & self.resources.keys():
+            worth[self.resources[name].account] += self._change_in_worth(self.resources[name], rows)
+        self.make_whole.update(outcome.make_whole)
+        for name, amount in outcome.make_whole.items():
+            worth[name] -= min(amount, 0)  # giving back what it was advanced is no payment
+            assert self.make_whole[name] >= -MONEY_NOISE, f"{name} returns more than it got"
+        self.worth.update(worth)
+        after = self.balances()
+        assert after["(network)"] >= -MONEY_NOISE, "the operator has lost money"
+        for name in (*ACCOUNTS, "town", "grid"):
+            assert after[name] + self.worth[name] >= -MONEY_NOISE, f"{name} has paid more than its limits"
+            if f"{name}-turbine" not in self.resources:  # a turbine's run may spend its earlier profit
+                assert after[name] - before[name] + worth[name] >= -MONEY_NOISE, f"{name} is worse off"
+        self._count(outcome, rows)
+
+    def _count(self, outcome, rows):
+        self.seen["levies"] += any(levy > 0 for levy in outcome.make_whole_levies.values())
+        self.seen["returns"] += any(amount < 0 for amount in outcome.make_whole.values())
+        self.seen["premiums"] += bool(outcome.premium.shares)
+        self.seen["full lines"] += any(flow.congested for flow in outcome.flows)
+        self.seen["gaps"] += any(row.missing_mw for row in outcome.dispatch)
+        self.seen["buy-backs"] += any(self.rows[place].mw < row.mw > 0 for place, row in rows.items())
+
+    def _change_in_worth(self, resource, old):
+        was, now = (
+            [rows.get((resource.name, t)) for t in range(0, len(PERIODS) + 1)] for rows in (old, self.rows)
+        )
+        before = [was[t].mw if was[t] else 0.0 for t in self.window]
+        outputs = [now[t].mw - (now[t].missing_mw or 0) for t in self.window]
+        missing = [now[t].missing_mw or 0 for t in self.window]
+        change = 0.0
+        if isinstance(resource, Storage):
+            kept, end = self._course(resource, now[self.first], outputs[0], before)
+            ends = (min(charge, resource.final_mwh) for charge in (now[self.window[-1]].charge_mwh, end))
+            change = resource.final_value_per_mwh * (next(ends) - next(ends))
+        else:
+            kept = [
+                self._possible(resource, t, mw, was[t]) for t, mw in zip(self.window, before, strict=True)
+            ]
+        if isinstance(resource, Turbine):
+            run_cost = resource.startup_cost + (resource.shutdown_cost or 0)
+            change = run_cost * (_starts(was) - _starts(now))
+        for t, mw, gap, sold, possible in zip(self.window, outputs, missing, before, kept, strict=True):
+            change -= self._cost(resource, t, mw, gap) - self._cost(resource, t, possible, sold - possible)
+        return change
+
+    def _course(self, store, first, output, schedule):
+        """What it could still do of its old schedule, from the charge that the auction started with."""
+        loss = store.efficiency_each_way
+        charge, kept = first.charge_mwh + (output / loss if output > 0 else output * loss), []
+        for mw in schedule:
+            kept.append(
+                np.clip(mw, -min(store.max_mw, (1 - charge) / loss), min(store.max_mw, charge * loss))
+            )
+            charge -= kept[-1] / loss if mw > 0 else kept[-1] * loss
+        return kept, charge
+
+    def _possible(self, resource, period, mw, row):
+        if isinstance(resource, Renewable):
+            return min(mw, resource.forecasts[period - 1].forecast_mw)
+        return min(mw, resource.max_mw) * bool(row and row.on) if isinstance(resource, Turbine) else mw
+
+    def _cost(self, resource, period, mw, gap):
+        if isinstance(resource, GridConnection):
+            offer = resource.offers[period - 1]
+            return mw * (offer.price if mw > 0 else offer.export_price)
+        imbalance = max(gap, 0) * (self.imbalance_price or 9999)
+        if isinstance(resource, Storage):
+            return imbalance + abs(mw) * resource.cost_per_mwh
+        terms = resource.forecasts[period - 1] if isinstance(resource, Renewable) else resource
+        return imbalance + mw * terms.cost_linear
+
+    def balances(self):
+        return Counter({name: float(one.balance) for name, one in self.ledger.settle().statements.items()})
+
+    def check_lines(self):
+        """A DC power flow of everything that the ledger has booked."""
+        fed = np.zeros((4, len(PERIODS) + 1))
+        for name, statement in self.ledger.settle().statements.items():
+            for line in statement.lines:
+                if line.period is not None and name in self.bus:
+                    fed[int(self.bus[name]), line.period] += float(line.sold - line.bought)
+        assert abs(fed.sum(axis=0)).max() < 1e-5, "energy is sold that nobody buys"
+        lines = self.base.network.lines
+        ends = np.array([np.eye(4)[int(one.from_bus)] - np.eye(4)[int(one.to_bus)] for one in lines])[:, 1:]
+        weighted = ends / [[one.x_pu] for one in lines]
+        flows = weighted @ np.linalg.solve(ends.T @ weighted, fed[1:])
+        assert (abs(flows) <= [[one.limit_mw + 1e-5] for one in lines]).all(), "a line is overloaded"
+
+
+def _starts(rows):
+    states = [False, *(bool(row.on) for row in rows if row)]
+    return sum(now > was for was, now in pairwise(states))
