@@ -13,6 +13,7 @@ from tests.support.tight_feeders import tight_feeder, with_odd_resources, wrong_
 from wattbook.clearing import Load, auction, check_result, clear, quadratic
 from wattbook.clearing.search import selection
 from wattbook.clearing.solvers import SolverError
+from wattbook.formats.cases import read_case
 from wattbook.protocol.resources import Turbine
 from wattbook_clients.tools.replay.run import replay
 
@@ -50,6 +51,30 @@ def test_hard_blocks_cost_other_orders_nothing_when_time_runs_out(tmp_path):
     market.write_text("[auction]\ntime_limit_seconds = 0.5\n")
     won = awards("small-blocks-freeze-market", tmp_path, market)
     assert {f"{side}{period}" for side in "bs" for period in (10, 11, 12)} <= won.keys()
+
+
+def test_a_commitment_without_any_time_is_close_to_the_best():
+    market = read_case("feeder42")
+    hurried, best = clear(market, time_limit=0).outcome, clear(market).outcome
+    assert hurried.welfare == approx(best.welfare, rel=0.02)
+    assert (
+        best.welfare - hurried.welfare <= hurried.gap * abs(hurried.welfare) + 1e-6 < 0.05 * abs(best.welfare)
+    )
+    assert type(hurried.gap) is float  # the journal encodes no NumPy number
+
+
+def test_blocks_that_only_the_full_search_found_earn_no_premium(monkeypatch):
+    real = auction.search
+
+    def slow_baseline(model, dispatcher, allowed, start, budget):
+        return (
+            real(model, dispatcher, allowed, start, budget) if allowed.all() else selection.Found(start, -1e9)
+        )
+
+    monkeypatch.setattr(auction, "search", slow_baseline)
+    choice = flexible("c", "sell", option("first", 1, 90, 2), option("second", 1, 49, 2))
+    result = clear(case(*ORDERS, BLOCK, buy(1, 50, 2), choice, periods=(1, 2)))
+    assert (chosen(result), result.outcome.premium.amount) == ({"f": "x", "c": "second"}, 1)
 
 
 @pytest.mark.parametrize("seed", SEEDS)

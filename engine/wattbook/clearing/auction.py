@@ -14,6 +14,7 @@ from wattbook.clearing.model.assembly import Model, Solution, Stage
 from wattbook.clearing.model.resources import can_stop
 from wattbook.clearing.outliers import outliers, suspects, without
 from wattbook.clearing.pricing.support import find_support
+from wattbook.clearing.program import Mask
 from wattbook.clearing.reporting.premium import premium, unit_revenues
 from wattbook.clearing.reporting.refusals import refusals
 from wattbook.clearing.reporting.summary import describe, nothing_done
@@ -99,6 +100,8 @@ def _clear_model(model: Model, budget: Budget) -> Result | None:
     else:
         baseline = search(model, dispatcher, top, start, budget.part(_BASELINE_SHARE))
         full = search(model, dispatcher, model.options.awardable, baseline.solution, budget)
+        if not _is_proven(model, baseline, budget):
+            baseline = _caught_up(model, dispatcher, baseline, full.solution.selected & top, budget)
     while True:
         try:
             return _checked(model, baseline, full, budget)
@@ -110,6 +113,17 @@ def _clear_model(model: Model, budget: Budget) -> Result | None:
             if full.solution is baseline.solution:
                 baseline = Found(start, baseline.bound)
             full = Found(baseline.solution, full.bound, str(error))
+
+
+def _caught_up(
+    model: Model, dispatcher: Dispatcher, baseline: Found, selected: Mask, budget: Budget
+) -> Found:
+    """Give an unfinished baseline what the full search found, or hard blocks would pass for flexibility."""
+    solution = dispatcher.solve(selected, budget)
+    if solution is None or solution.cost >= baseline.solution.cost:
+        return baseline
+    support = find_support(model, solution)
+    return Found(solution, baseline.bound) if support and support.valid else baseline
 
 
 def _checked(model: Model, baseline: Found, full: Found, budget: Budget) -> Result:

@@ -108,9 +108,15 @@ class Mixed:
 
 
 def solve_mixed(
-    program: Program, integer: Mask, *, seconds: float, gap: float, cutoff: float = INFINITY
+    program: Program,
+    integer: Mask,
+    *,
+    seconds: float,
+    gap: float,
+    cutoff: float = INFINITY,
+    insist: bool = True,
 ) -> Mixed:
-    """Stop within an absolute `gap`. Without a cutoff, run past `seconds` until there is a solution."""
+    """Stop within an absolute `gap`. To `insist` is to run past `seconds` until there is a solution."""
     free = program.lower < program.upper
     reduced = program.keeping(free)
     x = program.lower.copy()
@@ -123,7 +129,8 @@ def solve_mixed(
     options = {"mip_rel_gap": 0.0, "mip_abs_gap": gap, "objective_bound": cutoff - reduced.offset}
     highs = _load(reduced, integer[free], _MIXED_OPTIONS | options | {"time_limit": max(seconds, 1e-3)})
     highs.run()
-    if highs.getModelStatus() in _CUT_SHORT and not highs.getSolution().value_valid and cutoff == INFINITY:
+    empty_handed = highs.getModelStatus() in _CUT_SHORT and not highs.getSolution().value_valid
+    if empty_handed and insist and cutoff == INFINITY:
         highs = _load(reduced, integer[free], options | {"mip_max_improving_sols": 1})
         highs.run()
     status = highs.getModelStatus()

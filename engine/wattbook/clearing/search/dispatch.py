@@ -1,6 +1,7 @@
 """The least-cost dispatch for one selection of options: commit the units, then solve with that fixed."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from wattbook.clearing.solvers import Point, Simplex, solve_mixed
 
 _FAILED_COMMITMENTS = 12
 """After this many that the feeder cannot carry, the units that can be off stay off."""
+_MOSTLY_OFF = 0.2
 
 
 class Dispatcher:
@@ -47,7 +49,14 @@ class Dispatcher:
             problem = problem.with_bounds(model.options.columns, selected, selected)
             slack = budget.slack(model.welfare(best)) if best else self._first_slack(problem, budget)
             cutoff = best.cost - slack if best and not model.feeder else INFINITY
-            found = solve_mixed(problem, integer, seconds=budget.seconds, gap=slack / 2, cutoff=cutoff)
+            solve = partial(solve_mixed, problem, integer, gap=slack / 2, cutoff=cutoff)
+            found = solve(seconds=budget.seconds, insist=False)
+            if not found.finished and best is None:
+                best = self._rounded_up(master, problem, selected)
+                if best:
+                    found = replace(found, bound=max(found.bound, best.bound))
+                elif found.x is None:
+                    found = solve(seconds=0.0, insist=True)
             bound = found.bound if model.feeder else max(bound, found.bound)
             if found.x is None:
                 break
@@ -78,6 +87,14 @@ class Dispatcher:
         if best is None and model.feeder and model.lenient:
             best = self._fixed(selected, master.firm_states(), np.zeros(len(model.intakes)))
         return replace(best, bound=min(bound, best.cost)) if best else None
+
+    def _rounded_up(self, master: Master, problem: Program, selected: Mask) -> Solution | None:
+        """Each unit on wherever the relaxation uses it much: far better than a search's first find."""
+        if (relaxed := Simplex(problem, presolve=True).solve()) is None:
+            return None
+        on, either_way = master.states(relaxed.x, _MOSTLY_OFF), np.zeros(len(self._model.intakes))
+        solution = self._fixed(selected, on, either_way)
+        return solution and replace(solution, bound=problem.value(relaxed.x))
 
     def _first_slack(self, problem: Program, budget: Budget) -> float:
         """The first tangents are too coarse for a proof, so the first round stops early."""

@@ -56,8 +56,8 @@ class Master:
         integer[np.concatenate(self._integers)] = True
         return program, integer
 
-    def states(self, x: Floats) -> Mask:
-        return x[self._states] > 0.5
+    def states(self, x: Floats, above: float = 0.5) -> Mask:
+        return x[self._states] > above
 
     def firm_states(self) -> Mask:
         """On only where an earlier auction said so."""

@@ -21,6 +21,8 @@ from wattbook.clearing.solvers import Simplex, SolverError, solve_mixed
 
 _FRUITLESS_ROUNDS = 20
 """After this many proposals that improve nothing, a tie or a search with losses is left as it is."""
+_ROUNDING_SHARE = 0.25
+"""Of the time, after which the first selection is made from ever smaller options."""
 
 
 @dataclass(frozen=True)
@@ -98,6 +100,7 @@ class _Search:
         simplex = Simplex(problem)
         point = simplex.solve()
         self.unjudged_bound = problem.value(point.x) if point else INFINITY
+        patience, by_size = self.budget.part(_ROUNDING_SHARE), np.argsort(options.quantity, kind="stable")
         while point:
             parts = point.x[columns]
             parts[alone & (options.ratios(parts, point.x) >= options.min_ratio)] = 1.0
@@ -107,6 +110,9 @@ class _Search:
                 return
             smallest = split[np.argsort(parts[split], kind="stable")[: (len(split) + 3) // 4]]
             simplex.set_bounds(columns[smallest], 0.0, 0.0)
+            if patience.seconds <= 0:  # a crowd of large blocks must not use up the small ones' time
+                by_size, largest = np.array_split(by_size, 2)
+                simplex.set_bounds(columns[largest], 0.0, 0.0)
             point = simplex.solve()
 
     def _propose(self) -> bool:
