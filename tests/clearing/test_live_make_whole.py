@@ -3,12 +3,13 @@
 import pytest
 from msgspec.structs import replace
 
-from tests.support.auctions import buy, case, chain, output, sell
+from tests.support.auctions import buy, case, chain, grid, output, sell
 from tests.support.money import Exchange
 from wattbook.clearing import Load, clear, live_rules
 from wattbook.clearing.live_rules import clear_live
 from wattbook.protocol.auction import receipts
 from wattbook.protocol.resources import Turbine
+from wattbook.protocol.settings import Settings, SettlementSettings
 
 GAS = Turbine(name="gas", max_mw=10, cost_linear=30, startup_cost=100)
 
@@ -181,3 +182,20 @@ def test_what_one_unit_returns_can_pay_for_the_start_of_a_better_one():
     exchange.declare("rival", replace(GAS, name="better", min_mw=2, startup_cost=40))
     exchange.auction(1, 2)
     assert exchange.balances() == {"ann": -100, "rival": 100}
+
+
+@pytest.mark.parametrize(("imbalance_price", "paid"), [(None, 30_150), (200, 2000)])
+def test_what_a_bid_that_invents_a_shortage_takes_from_fixed_loads(imbalance_price, paid):
+    """The manual gives these figures."""
+    settings = Settings(settlement=SettlementSettings(grid_selling_price=imbalance_price))
+    exchange = Exchange(case(grid(50, most=20.0), loads=[Load(1, None, 10.0)]), settings)
+    exchange.declare("a", Turbine(name="t", max_mw=21, startup_cost=90_000))
+    exchange.buy("b", 20, 9999)
+    exchange.auction()
+    assert exchange.balances()["(load)"] == -paid
+
+
+def test_a_fixed_load_pays_past_the_imbalance_price_where_only_the_unit_can_serve_it():
+    terms = SettlementSettings(grid_selling_price=50)
+    result = clear_live(case(GAS, loads=[Load(1, None, 1.0)], live=True, settlement=terms))
+    assert receipts(result.outcome) == {"gas": 130, "(load)": -130}

@@ -78,3 +78,9 @@ def test_the_traditional_method_rewards_only_the_orders_that_moved():
     assert set(outcome.premium.shares) == movers < set(paper.premium.shares)
     assert sum(outcome.premium.shares.values()) == pytest.approx(paper.premium.amount)
     assert (outcome.awards, outcome.premium.levies) == (paper.awards, paper.premium.levies)
+
+
+def test_two_accounts_that_trade_with_each_other_still_take_most_of_a_premium():
+    """The manual gives these figures."""
+    premium = cleared(*DUMMY, moved("eve", 100, 50, 2), buy(100, 50, 2, who="dan")).premium
+    assert (round(premium.shares["eve"]), premium.levies) == (409, {"bob": 450})

@@ -8,6 +8,7 @@ from itertools import count, pairwise
 from random import Random
 
 import numpy as np
+from msgspec.structs import replace
 
 from wattbook.clearing import Bus, Case, Line, Load, Network
 from wattbook.hosting.host import Host, rules_for
@@ -29,6 +30,8 @@ from wattbook.protocol.settings import AuctionSettings, Settings, SettlementSett
 from wattbook.settlement import Ledger
 
 ACCOUNTS = "abcd"
+RECKLESS = "d"
+"""Its turbines must run and its stores must reach their final charge, so only credit limits it."""
 PERIODS = range(1, 6)
 PRICES = (-9999, -20, 0, 10, 30, 30, 50, 50, 80, 200, 9999)
 MONEY_NOISE = 2e-3
@@ -57,6 +60,7 @@ class Play:
 
     def run(self, entry):
         events = self.market.run(entry)
+        assert not any("gave up" in note for note in getattr(entry, "notes", ())), entry.notes
         self.ledger.record(entry, events)
         return events
 
@@ -101,7 +105,8 @@ class Play:
             command = Flexible(id, side, tuple(options))
             self.limits |= {(id, one.name, leg.period): leg.price for one in options for leg in one.legs}
         elif kind < 0.9:
-            command = DeclareResource(id, self._resource(who))
+            resource = self._resource(who)
+            command = DeclareResource(id, _at_any_price(resource) if who == RECKLESS else resource)
         elif kind < 0.95:
             command = WithdrawResource(id, f"{who}-{draw.choice(['turbine', 'sun', 'store'])}")
         else:
@@ -164,7 +169,8 @@ class Play:
             worth[award.participant] += award.quantity * (limit if award.side == "buy" else -limit)
         worth["town"] = -sum(row.quantity for row in outcome.deliveries if row.kind == "load") * 9999
         for name in {row.name for row in outcome.dispatch} & self.resources.keys():
-            worth[self.resources[name].account] += self._change_in_worth(self.resources[name], rows)
+            if (owner := self.resources[name].account) != RECKLESS:
+                worth[owner] += self._change_in_worth(self.resources[name], rows)
         self.make_whole.update(outcome.make_whole)
         for name, amount in outcome.make_whole.items():
             worth[name] -= min(amount, 0)  # giving back what it was advanced is no payment
@@ -172,7 +178,7 @@ class Play:
         self.worth.update(worth)
         after = self.balances()
         assert after["(network)"] >= -MONEY_NOISE, "the operator has lost money"
-        for name in (*ACCOUNTS, "town", "grid"):
+        for name in {*ACCOUNTS, "town", "grid"} - {RECKLESS}:
             assert after[name] + self.worth[name] >= -MONEY_NOISE, f"{name} has paid more than its limits"
             if f"{name}-turbine" not in self.resources:  # a turbine's run may spend its earlier profit
                 assert after[name] - before[name] + worth[name] >= -MONEY_NOISE, f"{name} is worse off"
@@ -251,6 +257,12 @@ class Play:
         weighted = ends / [[one.x_pu] for one in lines]
         flows = weighted @ np.linalg.solve(ends.T @ weighted, fed[1:])
         assert (abs(flows) <= [[one.limit_mw + 1e-5] for one in lines]).all(), "a line is overloaded"
+
+
+def _at_any_price(resource):
+    if isinstance(resource, Turbine):
+        return replace(resource, startup_cost=None, shutdown_cost=None)
+    return replace(resource, final_value_per_mwh=None) if isinstance(resource, Storage) else resource
 
 
 def _starts(rows):

@@ -110,20 +110,38 @@ class Cleared:
 def make_whole_levies(cleared: Cleared, comparison: Cleared, paid: _Amounts) -> _Amounts | None:
     """In proportion to each rise in surplus over the comparison. None if the rises do not cover it.
 
-    Those who `paid` for other units in the comparison pay that first.
+    Those who `paid` for other units in the comparison pay that first. A fixed load pays past the imbalance
+    price only what nobody else can.
     """
     room, before, after = cleared.room(), comparison.surpluses, cleared.surpluses
     rises = {name: after[name] - before[name] + paid.get(name, 0.0) for name in sorted({*before, *after})}
     most = {name: min(rise, room[name]) for name, rise in rises.items() if rise > NOISE}
     if sum(most.values()) < cleared.make_whole * (1 - 1e-9) - 10 * NOISE:
         return None
-    first = _spread(cleared.make_whole, paid, {name: min(paid[name], most.get(name, 0.0)) for name in paid})
-    rest = _spread(
-        cleared.make_whole - sum(first.values()),
-        {name: rises[name] - first.get(name, 0.0) for name in most},
-        {name: most[name] - first.get(name, 0.0) for name in most},
-    )
-    return _rounded({name: first.get(name, 0.0) + rest.get(name, 0.0) for name in most})
+    beyond = _past_the_imbalance_price(cleared)
+    fair = {name: min(most[name], room[name] - beyond[name]) for name in most}
+    levies = dict.fromkeys(most, 0.0)
+    again = {name: min(paid.get(name, 0.0), most[name]) for name in most}
+    for weights, limits in ((paid, again), (rises, fair), (rises, most)):
+        parts = _spread(
+            cleared.make_whole - sum(levies.values()),
+            {name: weights.get(name, 0.0) - levies[name] for name in most},
+            {name: limits[name] - levies[name] for name in most},
+        )
+        levies = {name: levy + parts.get(name, 0.0) for name, levy in levies.items()}
+    return _rounded(levies)
+
+
+def _past_the_imbalance_price(cleared: Cleared) -> defaultdict[str, float]:
+    """The part of each fixed load's surplus that rests on a limit which it never named."""
+    settings = cleared.case.settings
+    price = settings.settlement.grid_selling_price
+    excess = 0.0 if price is None else max(settings.price_max - price, 0.0)
+    beyond: defaultdict[str, float] = defaultdict(float)
+    for given in cleared.result.outcome.deliveries:
+        if given.kind == "load":
+            beyond[given.participant] += max(-given.quantity, 0.0) * excess
+    return beyond
 
 
 def _spread(amount: float, weights: _Amounts, most: _Amounts) -> _Amounts:
