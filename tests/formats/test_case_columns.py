@@ -161,6 +161,7 @@ LINE = "from,to,x_pu | A,B,0.1"
             {"book": "id,side,price,quantity,start,end | a,buy,1,1,2026-06-01 10:00,2026-06-01 14:00"},
             "one period",
         ),
+        ({"loads": "period,load_mw | 1970-01-01 00:00,1", "market": BERLIN}, "not between the years"),
         ({"grid": "max_import_mw | 5"}, "'price': the column is missing"),
         ({"loads": "period,load_mw | 2026-06-01 10:00,1 | 2026-06-01 10:15,1"}, "line 3.*do not fill"),
     ],

@@ -41,7 +41,6 @@ class Kind(Enum):
     WHOLE = auto()
     TIME = auto()
     TIME_OR_SECONDS = auto()
-    TIME_OR_WHOLE = auto()
     PERIOD = auto()
     WRITTEN_PERIOD = auto()
     SERIES_PERIOD = auto()
@@ -54,7 +53,6 @@ _KINDS: dict[frozenset[object], Kind] = {
     frozenset({int}): Kind.WHOLE,
     frozenset({datetime}): Kind.TIME,
     frozenset({datetime, float}): Kind.TIME_OR_SECONDS,
-    frozenset({datetime, int}): Kind.TIME_OR_WHOLE,
     frozenset({str, int}): Kind.PERIOD,
     frozenset({WrittenPeriod}): Kind.WRITTEN_PERIOD,
     frozenset({SeriesTime, int}): Kind.SERIES_PERIOD,
@@ -63,7 +61,6 @@ _NUMBERS = (Kind.NUMBER, Kind.ANY_NUMBER)
 _TIMES = (
     Kind.TIME,
     Kind.TIME_OR_SECONDS,
-    Kind.TIME_OR_WHOLE,
     Kind.PERIOD,
     Kind.WRITTEN_PERIOD,
     Kind.SERIES_PERIOD,

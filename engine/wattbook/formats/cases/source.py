@@ -134,6 +134,8 @@ class Source:
             return f"{_spelling(period)} follows {_spelling(earlier)}: use either numbers or times as periods"
         if isinstance(period, int):
             return None
+        if period.timestamp() < 0 or period.year >= 8999:
+            return f"{_spelling(period)} is not between the years 1970 and 9000"
         minutes = self.settings.period_minutes
         if period.timestamp() != period_start(period.timestamp(), minutes, self.settings.timezone):
             return (

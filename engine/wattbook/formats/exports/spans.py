@@ -197,6 +197,8 @@ def by_period(
     valued = [(start, end, value) for start, end, value in own if value is not None]
     if sum(end - start for start, end, _ in valued) > MAX_PERIODS * market.period_minutes * 60:
         raise export.sheet.error(f"the file covers more than {MAX_PERIODS:,} periods")
+    if valued and valued[0][0] < 0:
+        raise export.sheet.error("the first interval starts before 1970")
     sums: dict[int, tuple[float, int]] = {}
     for start, end, value in valued:
         for period, seconds in pieces(start, end, market):
