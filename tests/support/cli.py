@@ -2,12 +2,17 @@
 
 import json
 import secrets
+import signal
 import socket
 import subprocess
 import sys
 from contextlib import ExitStack
 
 COMMAND = [sys.executable, "-m", "wattbook_clients"]
+
+# A shell's background job ignores Ctrl-C, and so would the processes that the tests send it to.
+if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def wattbook(*arguments, expect=0, **options):

@@ -100,7 +100,7 @@ class SendQueue:
         call = Call(finish, [None] * len(commands), len(commands))  # type: ignore[list-item]
         requests: dict[str, Request] = {}
         for index, command in enumerate(commands):
-            key = command.id
+            key = getattr(command, "id", None)
             if not isinstance(key, str) or not 0 < len(key) <= MAX_ID_LENGTH:
                 raise InputError(f"a command's id is a text of 1 to {MAX_ID_LENGTH} characters")
             if key in requests or key in self.unanswered:
