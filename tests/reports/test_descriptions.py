@@ -139,3 +139,25 @@ def test_a_report_is_a_page_and_its_tables(tmp_path):
     write_report(Report("My bot", sections=[chart, table]), tmp_path / "my-report")
     assert sorted(path.name for path in (tmp_path / "my-report").iterdir()) == ["prices.csv", "report.html"]
     assert (tmp_path / "my-report" / "prices.csv").read_text().splitlines()[-1] == "3,-3.25"
+
+
+def test_a_band_is_one_closed_shape_for_each_stretch_between_gaps():
+    y = [5, 6, None, 7, None, 8, 9]
+    low, high = ([value and value + step for value in y] for step in (-1, 2))
+    band, line = figure(chart(range(7), y, low=low, high=high))["data"]
+    assert (band["fill"], band["x"]) == ("toself", [0, 1, 1, 0, None, 3, 3, None, 5, 6, 6, 5, None])
+    assert band["y"] == [7, 8, 5, 4, None, 9, 6, None, 10, 11, 8, 7, None]
+    assert [size > 0 for size in line["marker"]["size"]] == [at == 3 for at in range(7)]
+    assert line["error_y"]["array"] == [None, None, None, 2, None, None, None]
+
+
+def test_a_band_follows_the_steps_of_its_line():
+    band, _ = figure(chart([0, 1], [5, 6], low=[4, 5], high=[7, 8], style="step"))["data"]
+    assert list(zip(band["x"], band["y"], strict=True))[:6] == [
+        (0, 7),
+        (1, 7),
+        (1, 8),
+        (1, 5),
+        (1, 4),
+        (0, 4),
+    ]

@@ -1,6 +1,7 @@
 """Turns chart descriptions into plotly's JSON. Colours that follow the theme are left to static/plot.js."""
 
 from collections.abc import Sequence
+from itertools import groupby
 from typing import Any, TypeVar
 
 from wattbook_clients.tools.reports.charts import (
@@ -97,14 +98,41 @@ def _traces(series: Series, indexes: Sequence[int], place: int, x: Scale, y: Sca
         trace["hovertext"] = [plain(series.labels[index]) for index in indexes]
     if series.style == "area":
         trace |= {"stackgroup": "areas", "fillcolor": colour + "88"}
+    # A line shows nothing of a point between two gaps, so that gets a marker.
+    alone = set() if marked else {run[0] for run in _runs(trace["y"]) if len(run) == 1}
+    if alone and series.style in ("line", "step"):
+        trace["mode"] = "lines+markers"
+        trace["marker"] |= {"size": [5 * (at in alone) for at in range(len(indexes))], "line": {"width": 0}}
     if series.low is None or series.high is None:
         return [trace]
     low, high = _pick(series.low, indexes), _pick(series.high, indexes)
     if marked:
         return [trace | {"error_y": _error_bars(trace["y"], low, high) | {"color": colour}}]
-    edge = common | {"mode": "lines", "line": {"width": 0, "shape": shape}}
-    edge |= {"showlegend": False, "hoverinfo": "skip"}
-    return [edge | {"y": low}, edge | {"y": high, "fill": "tonexty", "fillcolor": colour + "33"}, trace]
+    if alone:
+        lone = [value if at in alone else None for at, value in enumerate(trace["y"])]
+        trace["error_y"] = _error_bars(lone, low, high) | {"color": colour + "88", "width": 0}
+    band = common | _outlines(common["x"], low, high, series.style == "step")
+    band |= {"mode": "lines", "line": {"width": 0}, "fill": "toself", "fillcolor": colour + "33"}
+    return [band | {"showlegend": False, "hoverinfo": "skip"}, trace]
+
+
+def _runs(*columns: Values) -> list[list[int]]:
+    """The places of each stretch in which no column has a gap."""
+    filled = [None not in values for values in zip(*columns, strict=True)]
+    return [list(run) for whole, run in groupby(range(len(filled)), filled.__getitem__) if whole]
+
+
+def _outlines(x: Sequence[Any], low: Values, high: Values, stepped: bool) -> Json:
+    """A closed shape for each stretch. One fill between two edges would cross itself at their gaps."""
+    points: list[tuple[Any, float | None]] = []
+    for run in _runs(low, high):
+        corners = [(at, at) for at in run]
+        if stepped:
+            corners = [(place, at) for at in run for place in (at, at + 1) if place <= run[-1]]
+        points += [(x[place], high[at]) for place, at in corners]
+        points += [(x[place], low[at]) for place, at in reversed(corners)]
+        points.append((None, None))
+    return {"x": [place for place, _ in points], "y": [value for _, value in points]}
 
 
 def _bars(chart: BarChart, omissions: list[str]) -> tuple[list[Json], Json]:
