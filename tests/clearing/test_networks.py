@@ -16,7 +16,8 @@ from tests.support.auctions import (
     sell,
     with_settings,
 )
-from wattbook.clearing import Bus, Line, LineLimit, Load, Network, clear
+from wattbook import InputError, WattbookError
+from wattbook.clearing import Bus, Line, LineLimit, Load, Network, Substation, Tap, check_result, clear
 from wattbook.formats.cases import read_case
 from wattbook.protocol.auction import Position
 from wattbook.protocol.resources import Turbine
@@ -190,3 +191,65 @@ def test_payments_balance_on_a_congested_feeder():
     ]
     assert outcome.congestion_rent == pytest.approx(sum(rents), abs=1e-5)
     assert outcome.congestion_rent > 0.1
+
+
+TWO_PARTS = Network(
+    tuple(map(Bus, "abcd")),
+    (Line("a", "b", 0.1, 0.05), Line("d", "c", 0.1, 0.05)),
+    substations=(Substation("c", 1.04),),
+)
+
+
+@pytest.mark.parametrize("rules", [NetworkSettings(), AC], ids=["dc", "ac"])
+def test_each_substation_serves_its_own_part_at_its_own_price(rules):
+    units = (
+        Turbine(name="x", bus="a", max_mw=9, cost_linear=20),
+        Turbine(name="y", bus="c", max_mw=9, cost_linear=60),
+    )
+    firm = Position(1, "c", 1), Position(1, "d", -1)
+    market = case(*units, buy(2, 90, bus="b"), buy(3, 90, bus="d"), network=TWO_PARTS, positions=firm)
+    result = clear(with_settings(market, network=rules))
+    assert prices(result)[::2] == pytest.approx([20, 60])
+    assert [row.mw for row in result.outcome.dispatch] == pytest.approx([2, 3], abs=0.08)
+    assert flows(result) == pytest.approx([2, -4], abs=0.08)
+    assert [row.pu for row in result.voltages[::2]] == pytest.approx([1, 1.04] if rules is AC else [])
+
+
+@pytest.mark.parametrize("rules", [NetworkSettings(), AC], ids=["dc", "ac"])
+@pytest.mark.parametrize("lines", [TWO_PARTS.lines, ()])
+def test_nothing_trades_between_parts(rules, lines):
+    network = replace(TWO_PARTS, lines=lines, buses=TWO_PARTS.buses[:: 1 if lines else 2])
+    market = case(sell(5, 10, bus="a"), buy(5, 90, bus="c"), network=network, loads=[Load(1, "c", 1)])
+    result = clear(with_settings(market, network=rules))
+    assert (filled(result), [(row.bus, row.mw) for row in result.unserved]) == ({}, [("c", pytest.approx(1))])
+
+
+def test_the_checker_sees_energy_that_jumps_between_parts():
+    market = case(sell(5, 10, bus="a"), buy(5, 90, bus="c"), network=TWO_PARTS)
+    joined = replace(TWO_PARTS, lines=(*TWO_PARTS.lines, Line("a", "c", 0.1)), substations=())
+    result = clear(replace(market, network=joined))
+    result = replace(result, outcome=replace(result.outcome, flows=result.outcome.flows[:2]))
+    with pytest.raises(WattbookError, match="the part fed at bus c"):
+        check_result(market, result)
+
+
+@pytest.mark.parametrize(("tap", "pu"), [(Tap("a", "b", 0.95), 1 / 0.95), (Tap("b", "a", 0.95), 0.95)])
+def test_a_tap_sets_the_voltage_of_an_idle_feeder(tap, pu):
+    market = case(grid(30), network=replace(chain(None, None), taps=(tap,)))
+    assert [row.pu for row in clear(with_settings(market, network=AC)).voltages] == pytest.approx([1, pu, pu])
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"substations": ()}, "on an island"),
+        ({"substations": (Substation("z"),)}, "substation.*'z'"),
+        ({"substations": (Substation("c"), Substation("c"))}, "substation.*'c'"),
+        ({"substations": (Substation("c", 0),)}, "voltage"),
+        ({"taps": (Tap("a", "c", 1.1),)}, "a-c.*not in the network"),
+        ({"taps": (Tap("a", "b", 0),)}, "ratio"),
+    ],
+)
+def test_bad_substations_and_taps_are_named(change, message):
+    with pytest.raises(InputError, match=message):
+        clear(case(grid(30), network=replace(TWO_PARTS, **change)))

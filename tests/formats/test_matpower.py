@@ -1,7 +1,7 @@
 import pytest
 
 from wattbook import InputError
-from wattbook.clearing import Line, Load, clear
+from wattbook.clearing import Line, Load, Substation, Tap, clear
 from wattbook.formats import read_case
 
 CASE = """\
@@ -46,6 +46,12 @@ def test_matpowers_conventions(read):
     assert case.loads == (Load(None, "5", 320, 100),)
     [unit] = case.book.resources
     assert (unit.name, unit.cost_quadratic, unit.cost_linear, unit.startup_cost) == ("g1", 0.5, 20, None)
+
+
+def test_taps_and_a_second_feeder(read):
+    text = CASE.replace("30 4 999", "30 3 9").replace("5 30 1 2 0 0 0 0 0 0 1", "5 30 1 2 0 0 0 0 0 0 0")
+    network = read(text.replace("2, 0, 0, 0, 0, 0, 0, 1", "2, 0, 0, 0, 0, 0.5, 0, 1")).network
+    assert (network.substations, network.taps) == ((Substation("30", 1),), (Tap("20", "5", 0.5),))
 
 
 def test_trailing_conversions_are_applied(read):

@@ -5,7 +5,7 @@ Importing the package loads no solver. Using `clear` or `check_result` does.
 
 from typing import TYPE_CHECKING
 
-from wattbook.clearing.case import Bus, Case, Line, LineLimit, Load, Network, Origins
+from wattbook.clearing.case import Bus, Case, Line, LineLimit, Load, Network, Origins, Substation, Tap
 from wattbook.clearing.input_checks import check_case
 from wattbook.clearing.live import live_case
 from wattbook.clearing.result import Result
@@ -24,6 +24,8 @@ __all__ = [
     "Network",
     "Origins",
     "Result",
+    "Substation",
+    "Tap",
     "check_case",
     "check_result",
     "clear",

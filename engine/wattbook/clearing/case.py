@@ -47,6 +47,25 @@ class LineLimit(Struct, frozen=True, gc=False):
     backward_mw: float | None
 
 
+class Tap(Struct, frozen=True, gc=False):
+    """A transformer off its nominal ratio, for all the lines between two buses. Only `ac` has voltages.
+
+    The voltage of `from_bus` is divided by `ratio` before it meets their impedance. Their `x_pu` is the
+    true reactance times this ratio, which is what the `dc` model needs.
+    """
+
+    from_bus: str
+    to_bus: str
+    ratio: float
+
+
+class Substation(Struct, frozen=True, gc=False):
+    """A further reference bus. It holds its own voltage, and takes no power from the others but by lines."""
+
+    bus: str
+    voltage_pu: float = 1.0
+
+
 class Network(Struct, frozen=True):
     """The first bus is the reference. Under `ac` it holds `reference_voltage_pu`."""
 
@@ -54,6 +73,13 @@ class Network(Struct, frozen=True):
     lines: tuple[Line, ...] = ()
     limits: tuple[LineLimit, ...] = ()
     reference_voltage_pu: float = 1.0
+    substations: tuple[Substation, ...] = ()
+    taps: tuple[Tap, ...] = ()
+
+    @property
+    def ties(self) -> tuple[Line, ...]:
+        """Imagined lines without impedance or room, which make one network of the substations' parts."""
+        return tuple(Line(self.buses[0].name, one.bus, 1e-9, limit_mw=0.0) for one in self.substations)
 
 
 class Load(Struct, frozen=True, gc=False):

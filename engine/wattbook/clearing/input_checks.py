@@ -54,6 +54,8 @@ def _network_faults(case: Case) -> Iterator[Fault]:
         yield from _line_faults(line, names)
     yield from _parallel_faults(network)
     yield from _limit_faults(network)
+    yield from _substation_faults(network, names)
+    yield from _tap_faults(network)
     yield from _shape_faults(network, radial=case.settings.network.model == "ac")
 
 
@@ -93,6 +95,31 @@ def _limit_faults(network: Network) -> Iterator[Fault]:
         yield from _number_faults(limit, name, "forward_mw", "backward_mw", signed=False)
 
 
+def _substation_faults(network: Network, buses: set[str]) -> Iterator[Fault]:
+    free = buses - {network.buses[0].name}
+    for one in network.substations:
+        if one.bus not in free:
+            yield Fault(
+                (one, network), "bus", f"a substation at {one.bus!r}, which is no bus or already has one"
+            )
+        free.discard(one.bus)
+        if not 0 < one.voltage_pu < 2:
+            yield Fault((one, network), None, f"bus {one.bus!r}: a voltage of {one.voltage_pu} per unit")
+
+
+def _tap_faults(network: Network) -> Iterator[Fault]:
+    free = {frozenset((line.from_bus, line.to_bus)) for line in network.lines}
+    for tap in network.taps:
+        name, ends = f"line {tap.from_bus}-{tap.to_bus}", frozenset((tap.from_bus, tap.to_bus))
+        if ends not in free:
+            yield Fault(
+                (tap, network), None, f"a tap for {name}, which is not in the network or already has one"
+            )
+        free.discard(ends)
+        if not 1e-3 < tap.ratio < 1e3:
+            yield Fault((tap, network), None, f"{name}: {tap.ratio} is not a transformer's ratio")
+
+
 def _shape_faults(network: Network, *, radial: bool) -> Iterator[Fault]:
     """Islands, and loops where the model needs a radial feeder. Parallel lines are not a loop."""
     group = {bus.name: bus.name for bus in network.buses}
@@ -104,7 +131,7 @@ def _shape_faults(network: Network, *, radial: bool) -> Iterator[Fault]:
         return bus
 
     joined: set[frozenset[str]] = set()
-    for line in network.lines:
+    for line in network.ties + network.lines:
         ends = frozenset((line.from_bus, line.to_bus))
         if radial and ends not in joined and root(line.from_bus) == root(line.to_bus):
             cause = (

@@ -87,6 +87,10 @@ def network_faults(view: View) -> Iterator[str]:
             yield from _ac_faults(view, circuit, power, flows, surplus)
             return
         yield from _dc_faults(view, circuit, power, flows)
+    elif network and network.substations:
+        yield from _substation_faults(
+            view, -power.added[:, [power.bus[one.bus] for one in network.substations]]
+        )
     has_fractions = bool(view.case.loads or view.case.book.resources)
     allowed = (view.quantity_noise + view.rounding * has_fractions) / view.energy_per_mw
     yield from _balance_faults(view, surplus, allowed + 1e-12 * abs(power.added).sum())
@@ -109,9 +113,18 @@ def _balance_faults(view: View, surplus: Floats, allowed: float) -> Iterator[str
         yield f"period {view.periods[t]} is out of balance by {surplus[t]:.6g} MW"
 
 
+def _substation_faults(view: View, taken_up: Floats) -> Iterator[str]:
+    """No power passes from one substation to another but by lines."""
+    assert view.case.network is not None
+    for t, index in np.argwhere(~(abs(taken_up) <= _MW_NOISE)):
+        place = f"the part fed at bus {view.case.network.substations[index].bus} in period {view.periods[t]}"
+        yield f"{place} is out of balance by {-taken_up[t, index]:.6g} MW"
+
+
 def _dc_faults(view: View, circuit: Circuit, power: _Injections, flows: Floats) -> Iterator[str]:
     expected, firm = circuit.dc_flows(power.firm + power.added), circuit.dc_flows(power.firm)
     yield from _flow_faults(view, circuit, flows, abs(flows - expected), firm)
+    yield from _substation_faults(view, circuit.dc_taken_up(power.added))
     prices = np.array([[view.prices[period, bus] for bus in view.buses] for period in view.periods], float)
     full_forward, full_backward = flows >= circuit.forward - _MW_NOISE, flows <= _MW_NOISE - circuit.backward
     for t in np.flatnonzero(np.ptp(prices, axis=1) > view.price_noise):
@@ -140,6 +153,7 @@ def _ac_faults(
     # A load of reactive power alone cannot be shed, so a firm overload may grow by its losses.
     unavoidable = circuit.ac_state(power.firm, -power.idle_mvar).flows
     yield from _flow_faults(view, circuit, flows, errors, np.where(working, unavoidable, flows))
+    yield from _substation_faults(view, np.where(working, state.taken_up - firm.taken_up, 0))
     yield from _balance_faults(
         view, surplus - np.where(firm.working, state.losses - firm.losses, 0), _MW_NOISE
     )

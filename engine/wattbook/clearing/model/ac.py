@@ -29,8 +29,10 @@ class Feeder:
         if abs(fixed[~served]).max(initial=0) > DUST:  # a load of reactive power alone cannot be shed
             self.idle = firm_power_flow(frame, topology, self.base, fixed)
         needed = (loads.demand - frame.firm).reshape(frame.shape)
-        # The auction answers for the losses that it adds. The reference bus takes up those of firm results.
+        # The auction answers for the losses that it adds. Each substation takes up those of firm results.
         needed[:, 0] += frame.firm.reshape(frame.shape).sum(axis=1) - self.firm.losses.sum(axis=1)
+        needed[:, 0] += self.firm.taken_up.sum(axis=1)
+        needed[:, topology.head[topology.ties]] -= self.firm.taken_up
         self.balance = draft.equations(needed)
         # A line's limit holds at whichever end the power enters.
         self.sent = _limited(draft, -INFINITY, topology.highest, self.idle.sent)
@@ -50,6 +52,8 @@ class Feeder:
         self.v_min = np.array([rules.v_min if bus.v_min is None else bus.v_min for bus in buses])
         self.v_max = np.array([rules.v_max if bus.v_max is None else bus.v_max for bus in buses])
         self.v_min[0] = self.v_max[0] = case.network.reference_voltage_pu
+        held = topology.head[topology.ties]  # by their ties, so limits of their own would only repeat that
+        self.v_min[held], self.v_max[held] = 0, 2
         drop_per_unit = np.zeros(len(buses))
         for tail, head, resistance in zip(topology.tail, topology.head, topology.resistance, strict=True):
             drop_per_unit[head] = drop_per_unit[tail] + 2 * abs(resistance)
@@ -74,7 +78,7 @@ class Feeder:
         away = bus > 0
         draft.add(reactive[period[away], feeding[bus[away]]], loads.columns[away], loads.reactive[away])
         drop = draft.equations(np.zeros(self.sent.shape))
-        draft.add(drop, self.voltage[:, head], 1.0)
+        draft.add(drop, self.voltage[:, head], 1 / topology.gain)
         draft.add(drop, self.voltage[:, tail], -1.0)
         draft.add(drop, self.sent, 2 * topology.resistance)
         draft.add(drop, self.reactive, 2 * topology.reactance)

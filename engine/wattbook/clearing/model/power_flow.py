@@ -24,6 +24,8 @@ class PowerFlow:
     voltage: Floats
     collapsed: Mask
     """Periods in which the feeder cannot carry the firm results. They are modelled without losses."""
+    taken_up: Floats
+    """What each further substation supplies to balance its part."""
 
 
 def firm_power_flow(frame: Frame, topology: Topology, base: float, reactive: Floats) -> PowerFlow:
@@ -39,11 +41,14 @@ def firm_power_flow(frame: Frame, topology: Topology, base: float, reactive: Flo
         power = topology.below(used.real) + 1j * topology.below(used.imag)
         drop = 2 * (power * impedance.conj()).real - abs(impedance) ** 2 * current
         for corridor, (tail, head) in enumerate(zip(topology.tail, topology.head, strict=True)):
-            voltage[:, head] = voltage[:, tail] - drop[:, corridor]
+            voltage[:, head] = (voltage[:, tail] - drop[:, corridor]) * topology.gain[corridor]
         collapsed |= (voltage.min(axis=1) < COLLAPSE * base) | (voltage.max(axis=1) > base / COLLAPSE)
         following = abs(power) ** 2 / np.maximum(voltage[:, topology.tail], COLLAPSE * base)
         following[collapsed] = 0
         if np.allclose(following, current, rtol=1e-13, atol=1e-15 * base):
             break
         current = following
-    return PowerFlow(power.real, power.imag, topology.resistance * current, voltage, collapsed)
+    sent = power.real.copy()
+    sent[:, topology.ties] = 0
+    losses, taken_up = topology.resistance * current, power.real[:, topology.ties]
+    return PowerFlow(sent, power.imag, losses, voltage, collapsed, taken_up)

@@ -15,20 +15,27 @@ class Topology:
     """Corridors below `tree_size` form the tree: each runs away from the reference, after its parent.
 
     Arrays of flows and limits have a row for each period, and are in the market's unit of energy.
+    Further substations hang on the reference by `ties`, corridors without impedance that may carry nothing.
     """
 
     def __init__(self, frame: Frame) -> None:
         network = frame.case.network or Network(())
         self.lines = network.lines
         ends = [(frame.bus_index[line.from_bus], frame.bus_index[line.to_bus]) for line in self.lines]
-        corridors = _tree_first(ends)
+        substations = [(0, frame.bus_index[one.bus]) for one in network.substations]
+        corridors = _tree_first(substations + ends)
+        self.ties = np.arange(len(substations))
         self.tree_size = len(frame.buses) - 1
         self.radial = len(corridors) == self.tree_size
         self.tail, self.head = np.array(corridors, np.intp).reshape(-1, 2).T
         number = {frozenset(pair): index for index, pair in enumerate(corridors)}
         self.corridor_of_line = np.array([number[frozenset(pair)] for pair in ends], np.intp)
         self.along = np.array([start for start, _ in ends], np.intp) == self.tail[self.corridor_of_line]
-        self._merge_parallel_lines(frame.case.settings.network.model == "ac")
+        self._merge_parallel_lines(network, frame.case.settings.network.model == "ac")
+        self.gain = np.ones(len(corridors))
+        """Under `ac`, what a corridor multiplies the squared voltage by, after its impedance."""
+        if frame.case.settings.network.model == "ac":
+            self._add_ratios(frame, network, number)
         self.line_forward, self.line_backward = _line_limits(frame, network)
         self.lowest, self.highest = self._corridor_limits()
         self.loops = self._loops()
@@ -40,25 +47,50 @@ class Topology:
             sums[self.tail[corridor]] += sums[self.head[corridor]]
         return sums[self.head[: self.tree_size]].T
 
-    def flows(self, injections: Floats) -> Floats:
-        """Lossless flows. The reference bus takes up any imbalance."""
+    def flows(self, injections: Floats, *, taken_up: bool = True) -> Floats:
+        """Lossless flows. Substations take up any imbalance, or else it shows on their ties."""
         flows = np.zeros((len(injections), len(self.tail)))
         flows[:, : self.tree_size] = -self.below(injections)
-        if self.radial or not flows.any():
-            return flows
-        drops = self.loops @ sparse.diags_array(self.reactance)
-        circulating = splu(sparse.csc_array(drops @ self.loops.T)).solve(-np.asarray(drops @ flows.T))
-        balanced: Floats = flows + (self.loops.T @ circulating).T
-        return balanced
+        if not self.radial and flows.any():
+            drops = self.loops @ sparse.diags_array(self.reactance)
+            circulating = splu(sparse.csc_array(drops @ self.loops.T)).solve(-np.asarray(drops @ flows.T))
+            flows += (self.loops.T @ circulating).T
+        if taken_up:
+            flows[:, self.ties] = 0
+        return flows
 
-    def _merge_parallel_lines(self, with_resistance: bool) -> None:
-        admittance = 1 / np.array([complex(line.r_pu * with_resistance, line.x_pu) for line in self.lines])
+    def _merge_parallel_lines(self, network: Network, ac: bool) -> None:
+        ratios = {frozenset((tap.from_bus, tap.to_bus)): tap.ratio for tap in network.taps if ac}
+        admittance = 1 / np.array(
+            [
+                complex(line.r_pu * ac, line.x_pu / ratios.get(frozenset((line.from_bus, line.to_bus)), 1))
+                for line in self.lines
+            ]
+        )
         merged = np.zeros(len(self.tail), complex)
         np.add.at(merged, self.corridor_of_line, admittance)
+        merged[self.ties] = 1e30
         self.resistance: Floats = (1 / merged).real
         self.reactance: Floats = (1 / merged).imag
+        self.resistance[self.ties] = 0
         self.share: Floats = (admittance / merged[self.corridor_of_line]).real * np.where(self.along, 1, -1)
         """Each line's flow, in its own direction, for one unit along its corridor."""
+
+    def _add_ratios(self, frame: Frame, network: Network, number: dict[frozenset[int], int]) -> None:
+        self.gain[self.ties] = [
+            (one.voltage_pu / network.reference_voltage_pu) ** 2 for one in network.substations
+        ]
+        for tap in network.taps:
+            tapped = frame.bus_index[tap.from_bus]
+            corridor = number[frozenset((tapped, frame.bus_index[tap.to_bus]))]
+            if corridor < len(self.ties):
+                continue
+            if tapped == self.head[corridor]:
+                self.gain[corridor] = tap.ratio**2
+            else:  # the impedance, as the tail's side of the transformer sees it
+                self.gain[corridor] = tap.ratio**-2
+                self.resistance[corridor] *= tap.ratio**2
+                self.reactance[corridor] *= tap.ratio**2
 
     def _corridor_limits(self) -> tuple[Floats, Floats]:
         one_end, other_end = self.line_forward / self.share, -self.line_backward / self.share
@@ -66,6 +98,7 @@ class Topology:
         lowest = -highest
         np.minimum.at(highest, self.corridor_of_line, np.maximum(one_end, other_end).T)
         np.maximum.at(lowest, self.corridor_of_line, np.minimum(one_end, other_end).T)
+        lowest[self.ties] = highest[self.ties] = 0
         return lowest.T, highest.T
 
     def _loops(self) -> Matrix:

@@ -1,12 +1,12 @@
 """Turn MATPOWER's tables into a case of one period."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import pairwise
-from math import inf, isclose, isnan
+from math import hypot, inf, isclose, isnan
 
 from msgspec.structs import replace
 
-from wattbook.clearing.case import Bus, Case, Line, Load, Network, Origins
+from wattbook.clearing.case import Bus, Case, Line, Load, Network, Origins, Substation, Tap
 from wattbook.clearing.input_checks import check_case
 from wattbook.formats.cases.matlab import CaseFile, Row
 from wattbook.formats.cases.source import ONLY_PERIOD, Item
@@ -16,12 +16,12 @@ from wattbook.protocol.errors import InputError
 from wattbook.protocol.resources import Turbine
 from wattbook.protocol.settings import NetworkSettings, Settings
 
-BUS_I, BUS_TYPE, PD, QD, GS, BS, VM, VMAX, VMIN = 0, 1, 2, 3, 4, 5, 7, 11, 12
+BUS_I, BUS_TYPE, PD, QD, GS, BS, VM, VA, VMAX, VMIN = 0, 1, 2, 3, 4, 5, 7, 8, 11, 12
 GEN_BUS, VG, GEN_STATUS, PMAX, PMIN = 0, 5, 7, 8, 9
-F_BUS, T_BUS, BR_R, BR_X, RATE_A, TAP, SHIFT, BR_STATUS = 0, 1, 2, 3, 5, 8, 9, 10
+F_BUS, T_BUS, BR_R, BR_X, BR_B, RATE_A, TAP, SHIFT, BR_STATUS = 0, 1, 2, 3, 4, 5, 8, 9, 10
 MODEL, NCOST, COST = 0, 3, 4
 DC_STATUS = 2
-REFERENCE, ISOLATED = 3, 4
+HOLDS_VOLTAGE, REFERENCE, ISOLATED = 2, 3, 4
 PIECEWISE, POLYNOMIAL = 1, 2
 
 UNLIMITED_MW = 1e6
@@ -56,26 +56,46 @@ class Conversion:
         self._bus_names = bus_names or {}
         self._generator_names = generator_names or {}
         self._origins = Origins()
+        self._notes: list[str] = []
+        self._ac_notes: list[str] = []
         if base_mva is None or not 0 < base_mva <= 1e12:
             raise self._error("mpc.baseMVA is missing, or not above zero")
         self._base_mva = base_mva
         self._check_tables()
         self._isolated = {cells[BUS_I] for _, cells in tables["bus"] if cells[BUS_TYPE] == ISOLATED}
 
-    def case(self, settings: Settings | None) -> Case:
+    def case(self, settings: Settings | None, more_loads: Iterable[Load] = ()) -> Case:
         settings = settings or Settings(network=NetworkSettings(base_mva=self._base_mva))
+        ac, scale = settings.network.model == "ac", settings.network.base_mva / self._base_mva
         rows = [row for row in self._tables["bus"] if row.cells[BUS_TYPE] != ISOLATED]
-        reference = next((row for row in rows if row.cells[BUS_TYPE] == REFERENCE), None)
-        if reference is None:
+        references = [row for row in rows if row.cells[BUS_TYPE] == REFERENCE]
+        if not references:
             raise self._error("mpc.bus has no reference bus (type 3)")
-        rows.sort(key=lambda row: row is not reference)
-        buses = [self._noted(self._with_limits(row.cells), row) for row in rows]
-        lines = self._lines(settings.network.base_mva / self._base_mva)
-        network = self._noted(Network(tuple(buses), lines, (), self._voltage(reference)), reference)
+        rows.sort(key=lambda row: row is not references[0])
+        closed = [
+            row
+            for row in self._tables["branch"]
+            if row.cells[BR_STATUS] and self._isolated.isdisjoint(row.cells[F_BUS : T_BUS + 1])
+        ]
+        network = Network(
+            tuple(self._noted(self._with_limits(row.cells), row) for row in rows),
+            tuple(self._noted(self._line(row.cells, scale), row) for row in closed),
+            reference_voltage_pu=self._voltage(references[0]),
+            substations=tuple(self._substations(references, closed, ac)),
+            taps=tuple(self._taps(closed)),
+        )
         book = AuctionBook(
             periods=(ONLY_PERIOD,), resources=tuple(self._turbines()), seed=settings.auction.seed
         )
-        case = Case(settings, book, network, tuple(self._loads(rows)))
+        if any(cells[BR_B] for _, cells in closed):
+            self._ac_notes.append("line charging is left out")
+        if any(cells[BUS_TYPE] == HOLDS_VOLTAGE for _, cells in rows):
+            self._ac_notes.append(
+                "generators hold no voltage and give no reactive power, but at a reference bus"
+            )
+        notes = (*self._notes, *(self._ac_notes if ac else ()))
+        loads = (*self._loads(rows), *more_loads)
+        case = Case(settings, book, self._noted(network, references[0]), loads, notes=notes)
         check_case(case, self._origins)
         return case
 
@@ -87,6 +107,9 @@ class Conversion:
             for row in self._tables.get(name, ()):
                 if len(row.cells) < width:
                     raise self._error(f"mpc.{name} has {len(row.cells)} columns, but needs {width}", row)
+        for row in self._tables["branch"]:
+            if not (0 <= row.cells[TAP] < inf and abs(row.cells[SHIFT]) < inf):
+                raise self._error("a branch's ratio or angle is not a usable number", row)
         for row in self._tables.get("dcline", ()):
             if row.cells[DC_STATUS]:
                 raise self._error("DC lines are not modelled", row)
@@ -114,37 +137,64 @@ class Conversion:
             if mw or mvar:
                 yield self._noted(Load(None, self._bus(row.cells[BUS_I]), mw, mvar), row)
 
-    def _lines(self, scale: float) -> tuple[Line, ...]:
-        closed = [
-            row
-            for row in self._tables["branch"]
-            if row.cells[BR_STATUS] and self._isolated.isdisjoint(row.cells[F_BUS : T_BUS + 1])
-        ]
-        self._check_shifts(closed)
-        return tuple(self._noted(self._line(row.cells, scale), row) for row in closed)
-
     def _line(self, cells: list[float], scale: float) -> Line:
         x_pu, r_pu = cells[BR_X] * (cells[TAP] or 1.0) * scale, cells[BR_R] * scale
         limit_mw = None if cells[RATE_A] in (0, inf) else cells[RATE_A]
         return Line(self._bus(cells[F_BUS]), self._bus(cells[T_BUS]), x_pu, r_pu, limit_mw)
 
-    def _check_shifts(self, branches: list[Row]) -> None:
+    def _taps(self, branches: list[Row]) -> Iterator[Tap]:
+        """Transformers side by side act as one, whose ratio leans to that of the stronger."""
+        by_ends: dict[frozenset[float], list[list[float]]] = {}
+        for _, cells in branches:
+            by_ends.setdefault(frozenset(cells[F_BUS : T_BUS + 1]), []).append(cells)
+        for group in by_ends.values():
+            first = max(group, key=lambda cells: cells[TAP] not in (0, 1))
+            ratios = [(cells[TAP] or 1.0) ** (1 if cells[F_BUS] == first[F_BUS] else -1) for cells in group]
+            start, end, ratio = self._bus(first[F_BUS]), self._bus(first[T_BUS]), ratios[0]
+            if len(set(ratios)) > 1 and all(cells[BR_X] for cells in group):
+                weights = [1 / hypot(cells[BR_R], cells[BR_X]) for cells in group]
+                ratio = sum(weights) / sum(weight / one for weight, one in zip(weights, ratios, strict=True))
+                self._ac_notes.append(
+                    f"the transformers {start}-{end} differ in ratio: what circulates is left out"
+                )
+            if not isclose(ratio, 1):
+                yield Tap(start, end, ratio)
+
+    def _substations(self, references: list[Row], branches: list[Row], ac: bool) -> Iterator[Substation]:
+        """Each part's first reference bus, and those that share its angle and so its load by impedance."""
+        neighbours: dict[float, list[tuple[float, Row]]] = {}
+        for row in branches:
+            neighbours.setdefault(row.cells[F_BUS], []).append((row.cells[T_BUS], row))
+            neighbours.setdefault(row.cells[T_BUS], []).append((row.cells[F_BUS], row))
+        angles: dict[float, float] = {}
+        for row in references:
+            bus, name = row.cells[BUS_I], self._bus(row.cells[BUS_I])
+            if bus not in angles:
+                angles |= self._angles(bus, row.cells[VA], neighbours)
+            elif ac or not _same_angle(angles[bus], row.cells[VA]):
+                self._notes.append(
+                    f"bus {name} is a second reference in its part: its voltage and angle are not held"
+                )
+                continue
+            if row is not references[0]:
+                yield Substation(name, self._voltage(row))
+
+    def _angles(
+        self, start: float, angle: float, neighbours: dict[float, list[tuple[float, Row]]]
+    ) -> dict[float, float]:
         """A phase shift moves no power, and can be left out, unless the shifts around a loop add up."""
-        shifters = [row for row in branches if row.cells[SHIFT]]
-        neighbours: dict[float, list[tuple[float, float]]] = {}
-        for _, cells in branches if shifters else ():
-            neighbours.setdefault(cells[F_BUS], []).append((cells[T_BUS], cells[SHIFT]))
-            neighbours.setdefault(cells[T_BUS], []).append((cells[F_BUS], -cells[SHIFT]))
-        reached = list(neighbours)[:1]
-        angles = dict.fromkeys(reached, 0.0)
+        angles, reached = {start: angle}, [start]
         for bus in reached:
-            for other, shift in neighbours[bus]:
+            for other, (_, cells) in neighbours.get(bus, ()):
+                there = angles[bus] + (cells[SHIFT] if cells[T_BUS] == bus else -cells[SHIFT])
                 if other not in angles:
-                    angles[other] = angles[bus] + shift
+                    angles[other] = there
                     reached.append(other)
-                elif not isclose(angles[other], angles[bus] + shift, abs_tol=1e-9):
+                elif not _same_angle(angles[other], there):
                     cause = "a phase shift in a loop is not modelled: set the angles to 0 to clear without it"
-                    raise self._error(cause, shifters[0])
+                    shifters = (row for near in reached for _, row in neighbours[near] if row.cells[SHIFT])
+                    raise self._error(cause, next(shifters))
+        return angles
 
     def _turbines(self) -> Iterator[Turbine]:
         for index, (row, cost) in enumerate(zip(self._tables["gen"], self._tables["gencost"], strict=False)):
@@ -197,3 +247,7 @@ class Conversion:
 
     def _error(self, cause: str, row: Row | None = None) -> InputError:
         return InputError(cause, file=self._path, line=row.line if row else None)
+
+
+def _same_angle(first: float, second: float) -> bool:
+    return abs((first - second + 180) % 360 - 180) < 1e-9

@@ -94,7 +94,11 @@ class _MisfitError(Exception):
 
 def _is_leg(cells: Cells) -> bool:
     # A filled-down ratio of 1 says nothing, so it does not make a leg of an ordinary order.
-    return cells.min_ratio not in (None, 1) or (cells.option, cells.total, cells.parent) != (None, None, None)
+    return (cells.min_ratio is not None and cells.min_ratio != 1) or (
+        cells.option,
+        cells.total,
+        cells.parent,
+    ) != (None, None, None)
 
 
 def _flexible(legs: _Legs) -> Row:
