@@ -28,6 +28,7 @@ from tests.support.tight_feeders import with_every_order_type
 from wattbook.clearing import Bus, Load, Network, check_result, clear
 from wattbook.formats.cases import read_case
 from wattbook.protocol.errors import InputError, WattbookError
+from wattbook.protocol.resources import Storage
 from wattbook.protocol.settings import NetworkSettings
 
 BOOKS = Path(__file__).parent / "order_books"
@@ -118,6 +119,17 @@ def test_rounding_never_exceeds_a_total():
         case(*offers, spread("car", "buy", 5, 3, 60, 1, 2, 3), periods=(1, 2, 3), loads=loads, lot=1)
     )
     assert (filled(result)["car"], result.unserved) == (5, ())
+
+
+@pytest.mark.parametrize("mwh", [0.00049, 0.00051, 0.00149])
+@pytest.mark.parametrize(
+    "partner",
+    [buy(1, 9000), buy(1, -9000), spread("car", "buy", 1, 1, 9000, 1), sell(1, 9000), sell(1, -9000)],
+)
+def test_live_rounding_never_costs_the_operator_money(partner, mwh):
+    before, after = (mwh, 0) if partner.side == "buy" else (0, mwh)
+    store = Storage(name="s", max_mw=1, max_mwh=1, initial_mwh=before, final_mwh=after)
+    assert 0 < clear(case(store, partner, live=True)).outcome.congestion_rent < 9  # less than a lot
 
 
 @pytest.mark.parametrize(("rule", "awarded"), [("average", {"start", "more"}), ("every-period", set())])

@@ -13,7 +13,8 @@ from wattbook.protocol.units import Grid
 
 # What rounding one way or the other costs. Nearness alone costs at most 1.
 _AWAY_FROM_LOSS = 1e3
-_UP_TO_THE_MINIMUM = 1e6
+_UP_TO_THE_MINIMUM = 1e5
+_TOWARDS_THE_OPERATOR = 1e7
 
 
 class Amounts(NamedTuple):
@@ -25,7 +26,11 @@ class Amounts(NamedTuple):
 
 
 def whole_lots(model: Model, solution: Solution, x: Floats, exact: Amounts, prices: Floats) -> Amounts:
-    """Round the amounts, and change `x` so that the cheapest resource takes up what they no longer do."""
+    """Round the amounts, and change `x` so that the cheapest resource takes up what they no longer do.
+
+    Where none can, the operator does. In a live market that must never cost it money: two accounts could
+    otherwise sell it half a lot at the cap in every period.
+    """
     lot = Grid(model.settings.lot)
     lots = Amounts(*(amounts / model.settings.lot for amounts in exact))
     if len(_between_lots(model, np.append(lots.legs, lots.spreads))):
@@ -51,6 +56,8 @@ def _each_alone(model: Model, solution: Solution, x: Floats, exact: Floats) -> F
         if ways:
             _, lots[order], column, change = min(ways)
             x[column] += change
+        elif model.frame.case.live:
+            lots[order] = (ceil if orders.sign[order] * orders.price[order] < 0 else floor)(exact[order])
     return lots
 
 
@@ -68,6 +75,8 @@ def _together(model: Model, solution: Solution, x: Floats, lots: Amounts, prices
     loose, rounded = _between_lots(model, exact), np.rint(exact)
     rounded[loose] = np.floor(exact[loose])
     part, builder = (exact - rounded)[loose], Builder()
+    if model.frame.case.live:  # this adds a constant in any period whose awards must balance exactly
+        lean += _TOWARDS_THE_OPERATOR * sign * np.sign(prices[period])
     up = builder.columns(0.0, 1.0, 1 - 2 * part + lean[loose])
     for groups, weight in ((period[loose], sign[loose]), (spread[loose], 1.0 * (spread[loose] >= 0))):
         names, group = np.unique(groups, return_inverse=True)
