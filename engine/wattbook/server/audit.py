@@ -83,7 +83,7 @@ def back_up(folder: Path, target: Path) -> None:
     copy_journal(folder, target, _other_files(folder))
 
 
-def copy_journal(folder: Path, target: Path, beside: Files) -> None:
+def copy_journal(folder: Path, target: Path, beside: Files | None) -> None:
     """When this returns, the copy and the files beside it are on the disk."""
     draft = target / f"{FILE_NAME}.part"  # so that half a backup does not pass for one
     with reading(folder) as database, explained("back up", folder / FILE_NAME):
@@ -93,7 +93,8 @@ def copy_journal(folder: Path, target: Path, beside: Files) -> None:
         with closing(sqlite3.connect(draft)) as copy:
             database.backup(copy)
         _sync(draft)
-        unpack(beside, target)
+        if beside is not None:
+            unpack(beside, target)
         draft.replace(target / FILE_NAME)
         if os.name == "posix":
             for changed in (target, *(one.parent for one in created)):

@@ -1,6 +1,6 @@
 """A market joined to its journal: whatever changes the one is written to the other before anyone hears."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from time import perf_counter
 
 import msgspec
@@ -19,6 +19,10 @@ from wattbook.server.clock import Clock
 from wattbook.server.outbox import Outbox
 from wattbook.server.recovery import check_change, recover
 from wattbook.server.snapshots import Snapshots
+
+
+class Superseded(JournalError):
+    """The market has passed to another engine, so this one must not even say that it is offline."""
 
 
 class Engine:
@@ -45,7 +49,10 @@ class Engine:
         self._entries: list[Entry] = []
         self._events: list[Event] = []
         self._latest: dict[str, bytes] = {}
-        self._halted = self._caught_up = False
+        self._caught_up = False
+        self._failure: Exception | None = None
+        self.confirm: Callable[[], None] | None = None
+        """Where there is a standby: raises unless this is still the active engine."""
         check_change(self.market, rules)
         if self.market.auction_running:
             self.run(FailAuction("the engine stopped while the auction was being solved"))
@@ -117,25 +124,32 @@ class Engine:
         """Store this with the next commit, for `journal.latest`."""
         self._latest[name] = value
 
-    def halt(self) -> None:
+    def halt(self, cause: Exception) -> None:
         """The market in memory may be ahead of the journal, so nothing more may be stored or said."""
-        self._halted = True
+        self._failure = self._failure or cause
 
     def commit(self) -> None:
-        if self._halted:
-            raise JournalError("the engine has stopped after a failure")
-        if self._entries or self._latest:
-            started = perf_counter()
-            self._halted = True  # unless the commit returns
-            digest = events_digest(self._events)
-            self.journal.commit(
-                self._entries, self.market.seq, digest, self.outbox.consequences, self._latest
-            )
-            self._halted = self._caught_up = False
-            self._entries, self._events, self._latest = [], [], {}
-            self.outbox.consequences.clear()
-            self.commits += 1
-            self.commit_seconds += perf_counter() - started
+        """After this, and not before, the market's state may be told."""
+        if self._failure is not None:
+            raise self._failure
+        try:
+            if self._entries or self._latest:
+                self._store()
+            if self.confirm is not None:
+                self.confirm()
+        except BaseException as error:
+            self.halt(error if isinstance(error, Exception) else JournalError("a commit was interrupted"))
+            raise
+
+    def _store(self) -> None:
+        started = perf_counter()
+        digest = events_digest(self._events)
+        self.journal.commit(self._entries, self.market.seq, digest, self.outbox.consequences, self._latest)
+        self._caught_up = False
+        self._entries, self._events, self._latest = [], [], {}
+        self.outbox.consequences.clear()
+        self.commits += 1
+        self.commit_seconds += perf_counter() - started
 
     def flush(self) -> list[tuple[str, bytes]]:
         """Commit, and only then hand out what to send to whom. If this raises, the engine must stop."""

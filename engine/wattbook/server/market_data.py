@@ -56,10 +56,18 @@ class MarketData:
         """Say everything again, since the broker may have forgotten it."""
         self._publish = publish
         self._run = secrets.token_hex(8)
+        self._repeat()
+        self._retain(self._topics.network, replace(self._network, seq=self._engine.market.seq))
+
+    def check_status(self, payload: bytes) -> None:
+        """A replaced engine may speak late, and its will later still. Ours must be the last word."""
+        if self._run.encode() not in payload:
+            self._repeat()
+
+    def _repeat(self) -> None:
         self._shown = dict.fromkeys(self._shown, -1)
         self._auction_is_news = True
         self._books_due = self._status_due = 0.0
-        self._retain(self._topics.network, replace(self._network, seq=self._engine.market.seq))
 
     def check_retained(self, topic: str) -> None:
         """Clear a book that the broker has kept from before, if the market no longer has it."""

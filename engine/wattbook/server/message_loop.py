@@ -9,6 +9,7 @@ from wattbook.mqtt import Link
 from wattbook.protocol.topics import Topics, is_name
 from wattbook.server.admissions import Admissions
 from wattbook.server.auctioneer import Auctioneer
+from wattbook.server.engine import Superseded
 from wattbook.server.gateway import Gateway
 from wattbook.server.market_data import MarketData
 
@@ -43,7 +44,9 @@ class MessageLoop:
 
     def on_message(self, topic: str, payload: bytes, retained: bool) -> None:
         if not topic.startswith(self._inbox):
-            if retained and payload:
+            if topic == self._topics.status:
+                self.public.check_status(payload)
+            elif retained and payload:
                 self.public.check_retained(topic)
             return
         participant = topic[len(self._inbox) :]
@@ -67,8 +70,9 @@ class MessageLoop:
         """Run on one connection, until it is lost or the market stops."""
         await self._admissions.connected(link)
         try:
+            has_standby = self._engine.confirm is not None
             self.public.connected(partial(self._publish, link))
-            await link.subscribe(self._topics.books)
+            await link.subscribe(self._topics.books, *[self._topics.status] * has_standby)
             self._link = link
             # The status goes before any event: its new `run` tells bots to fetch what they have missed.
             self._engine.commit()
@@ -81,7 +85,9 @@ class MessageLoop:
             self._flush()
             self.raise_failure()
             self.public.publish_due()
-            link.publish(self._topics.status, self.public.offline(), True)
+            self._publish(link, self._topics.status, self.public.offline(), True)
+        except Superseded as error:
+            self._fail(error)  # and leave in the normal way, which withdraws the will
         finally:
             self._link = None
             self.online.clear()
@@ -89,6 +95,8 @@ class MessageLoop:
                 self._size.connection_lost()
 
     def _publish(self, link: Link, topic: str, payload: bytes, retain: bool = False) -> None:
+        if retain and self._engine.confirm is not None:
+            self._engine.confirm()  # as late as can be, since the broker would keep a stale one
         self._size.sent(len(payload))
         link.publish(topic, payload, retain)
 
@@ -100,6 +108,7 @@ class MessageLoop:
             self._flush()
             self.raise_failure()
             self.public.publish_due()
+            link.flush()
             self._engine.snapshots.step()
             self._watch_clock()
             self._last_tick = time.monotonic()
@@ -129,7 +138,7 @@ class MessageLoop:
 
     def _fail(self, error: Exception) -> None:
         self._failure = self._failure or error
-        self._engine.halt()
+        self._engine.halt(error)
         self.stopping.set()
 
     def raise_failure(self) -> None:

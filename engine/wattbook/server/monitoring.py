@@ -1,7 +1,8 @@
 """Prometheus metrics at /metrics and a health check at /health."""
 
+import logging
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -13,9 +14,13 @@ from prometheus_client.registry import Collector
 from wattbook.protocol.errors import WattbookError
 from wattbook.server.message_loop import MessageLoop
 
+log = logging.getLogger("wattbook.server")
 
-def _figures(session: MessageLoop) -> list[tuple[str, str, float]]:
-    """A name that ends in `_total` is a counter."""
+Figure = tuple[str, str, float]
+"""A name, its meaning and its value. A name that ends in `_total` is a counter."""
+
+
+def figures(session: MessageLoop) -> list[Figure]:
     gateway, auctions = session.gateway, session.auctioneer.ended
     engine = gateway.engine
     return [
@@ -35,22 +40,24 @@ def _figures(session: MessageLoop) -> list[tuple[str, str, float]]:
 
 
 class _Figures(Collector):
-    def __init__(self, session: MessageLoop) -> None:
-        self._session = session
+    def __init__(self, market: str, read: Callable[[], list[Figure]]) -> None:
+        self._market, self._read = market, read
 
     def collect(self) -> Iterator[Metric]:
-        for name, meaning, value in _figures(self._session):
+        for name, meaning, value in self._read():
             family = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
             metric = family(f"wattbook_{name}", meaning, labels=["market"])
-            metric.add_metric([self._session.gateway.engine.market.settings.market], value)
+            metric.add_metric([self._market], value)
             yield metric
 
 
 @contextmanager
-def monitoring(host: str, port: int, session: MessageLoop) -> Iterator[str]:
-    """Serve from a thread, which can still say so when the engine is stuck. Yields the URL."""
+def monitoring(
+    host: str, port: int, market: str, read: Callable[[], list[Figure]], trouble: Callable[[], str | None]
+) -> Iterator[None]:
+    """Serve from a thread, which can still say so when the engine is stuck."""
     registry = CollectorRegistry()
-    registry.register(_Figures(session))
+    registry.register(_Figures(market, read))
     ProcessCollector(registry=registry)
 
     class Handler(BaseHTTPRequestHandler):
@@ -62,7 +69,7 @@ def monitoring(host: str, port: int, session: MessageLoop) -> Iterator[str]:
                 self._answer(HTTPStatus.OK, generate_latest(registry), CONTENT_TYPE_LATEST)
             elif path != "/health":
                 self._answer(HTTPStatus.NOT_FOUND, b"try /metrics or /health\n")
-            elif cause := session.trouble():
+            elif cause := trouble():
                 self._answer(HTTPStatus.SERVICE_UNAVAILABLE, f"{cause}\n".encode())
             else:
                 self._answer(HTTPStatus.OK, b"ok\n")
@@ -85,7 +92,9 @@ def monitoring(host: str, port: int, session: MessageLoop) -> Iterator[str]:
         ) from None
     with server:
         threading.Thread(target=server.serve_forever, args=(0.1,), name="metrics", daemon=True).start()
+        url = f"http://{host}:{server.server_port}"
+        log.info("metrics at %s/metrics, health at %s/health", url, url)
         try:
-            yield f"http://{host}:{server.server_port}"
+            yield
         finally:
             server.shutdown()

@@ -3,7 +3,7 @@
 import asyncio
 import gc
 import logging
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -24,12 +24,14 @@ from wattbook.server.broker.addresses import Address
 from wattbook.server.broker.sizes import payload_for
 from wattbook.server.broker.versions import warn_of_old_server
 from wattbook.server.broker.websocket import WebSocket
+from wattbook.server.case_warnings import CaseWarnings
 from wattbook.server.clock import Clock
 from wattbook.server.engine import Engine
 from wattbook.server.gateway import Gateway
 from wattbook.server.market_data import MarketData
 from wattbook.server.message_loop import MessageLoop
 from wattbook.server.solver import Solver
+from wattbook.server.standby import NOTE_FILE
 
 log = logging.getLogger("wattbook.server")
 
@@ -67,18 +69,41 @@ class RunningMarket:
 async def running_market(settings: Settings, deployment: Deployment) -> AsyncIterator[RunningMarket]:
     """A market that is online inside the block, and has stopped cleanly after it."""
     _check_open_access(deployment)
-    base = _network_case(settings)
-    network = _network_map(base)
-    async with AsyncExitStack() as stack:
-        journal = stack.enter_context(Journal(deployment.folder))
+    if (deployment.folder / NOTE_FILE).exists():
+        raise InputError(
+            "this folder is one of two that serve a market in turn: start it with the command that "
+            f"`broker-config --standby` prints, or delete its {NOTE_FILE} to run it alone for good",
+            file=deployment.folder,
+        )
+    base, participants = _network_case(settings), Participants(deployment.folder)
+    with Journal(deployment.folder) as journal, participants.serving():
         engine = Engine(journal, rules_for(settings, base), deployment.clock, base)
         restored = (engine.market.seq, engine.market.resting, engine.market.state_hash())
-        gc.freeze()  # so that collections do not walk the restored book and the libraries
-        participants = Participants(deployment.folder)
-        stack.enter_context(participants.serving())
+        async with serving(engine, participants, deployment, engine.save_snapshot) as market:
+            log.info(
+                "market %s restored at seq %d with %d open orders, state hash %s; the core is %s",
+                settings.market,
+                *restored,
+                "compiled" if core_is_compiled() else "interpreted",
+            )
+            if market.broker is None:
+                await warn_of_old_server(deployment.folder)
+            yield market
+
+
+@asynccontextmanager
+async def serving(
+    engine: Engine, participants: Participants, deployment: Deployment, stopped: Callable[[], None]
+) -> AsyncIterator[RunningMarket]:
+    """An engine on its broker. `stopped` is called after a clean stop."""
+    settings, base = engine.market.settings, engine.host.base
+    network = _network_map(base)
+    gc.freeze()  # so that collections do not walk the restored book and the libraries
+    async with AsyncExitStack() as stack:
         broker = None if deployment.external else _embedded_broker(settings, deployment)
         if broker:
             await stack.enter_async_context(broker)
+        stack.callback(CaseWarnings(engine).start().cancel)
         gateway = Gateway(engine)
         public = MarketData(gateway, network)
         admissions = Admissions(gateway, participants, broker, deployment.open_access)
@@ -86,10 +111,12 @@ async def running_market(settings: Settings, deployment: Deployment) -> AsyncIte
         stack.callback(auctioneer.stop)
         session = MessageLoop(gateway, admissions, auctioneer, public)
         if deployment.metrics_port is not None:
-            from wattbook.server.monitoring import monitoring
+            from wattbook.server.monitoring import figures, monitoring
 
-            url = stack.enter_context(monitoring(deployment.metrics_host, deployment.metrics_port, session))
-            log.info("metrics at %s/metrics, health at %s/health", url, url)
+            host, port = deployment.metrics_host, deployment.metrics_port
+            stack.enter_context(
+                monitoring(host, port, settings.market, lambda: figures(session), session.trouble)
+            )
 
         endpoint = _endpoint(settings, deployment, broker)
         finished = asyncio.create_task(_serve(session, endpoint, broker))
@@ -99,21 +126,14 @@ async def running_market(settings: Settings, deployment: Deployment) -> AsyncIte
         await asyncio.wait((finished, online), return_when=asyncio.FIRST_COMPLETED)
         if finished.done():
             finished.result()
-        log.info(
-            "market %s restored at seq %d with %d open orders, state hash %s; the core is %s",
-            settings.market,
-            *restored,
-            "compiled" if core_is_compiled() else "interpreted",
-        )
+            session.raise_failure()
         if broker:
             log.info("the embedded broker is process %d", broker.pid)
-        else:
-            await warn_of_old_server(deployment.folder)
         try:
             yield RunningMarket(broker.url if broker else str(endpoint), session, finished, broker)
         finally:
             await _stop(session, finished)
-            engine.save_snapshot()
+            stopped()
             log.info("stopped at seq %d, state hash %s", engine.market.seq, engine.market.state_hash())
 
 

@@ -38,20 +38,26 @@ class Snapshots:
     def __init__(self, journal: Journal, market: HostedMarket) -> None:
         self._journal = journal
         self._market = market
-        self._week = None if market.time is None else market.time // WEEK
+        self._week = self._week_now()
         self._jobs: deque[tuple[Iterator[None], bool]] = deque()
 
     @property
     def busy(self) -> bool:
         return bool(self._jobs)
 
+    @property
+    def in_new_week(self) -> bool:
+        return self._week_now() != self._week
+
     def watch_week(self) -> None:
         """The first snapshot of each week is kept for good, so that a bill need not replay earlier months."""
-        time = self._market.time
-        if time is not None and time // WEEK != self._week:
+        if self.in_new_week:
             if self._week is not None:
-                self._begin(time)
-            self._week = time // WEEK
+                self._begin(self._market.time)
+            self._week = self._week_now()
+
+    def _week_now(self) -> float | None:
+        return None if self._market.time is None else self._market.time // WEEK
 
     def step(self) -> None:
         """Do a few milliseconds' work on the snapshot that is due or under way."""

@@ -1,6 +1,7 @@
 """`wattbook broker-config`: settings and access rules for a broker that the operator runs."""
 
 import shlex
+import sys
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -28,7 +29,11 @@ MarketNames = Annotated[
     typer.Option(metavar="NAME", help="One for each --data, for markets that have not run yet."),
 ]
 Out = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="Where to write. Default: broker-config in the first DIR.")
+    Path | None,
+    typer.Option(
+        metavar="DIR",
+        help="Where to write. Default: broker-config in the first DIR; with --standby, DIR-cluster.",
+    ),
 ]
 Hosts = Annotated[
     list[str] | None,
@@ -45,6 +50,16 @@ Certificate = Annotated[Path | None, typer.Option(metavar="FILE", help="Use TLS 
 Key = Annotated[Path | None, typer.Option(metavar="FILE", help="The certificate's private key.")]
 Authority = Annotated[
     Path | None, typer.Option(metavar="FILE", help="NATS: the authority by which nodes check each other.")
+]
+Standbys = Annotated[
+    list[Path] | None,
+    typer.Option(metavar="DIR", help="NATS: the data folder of a standby engine; one for each --data."),
+]
+LogPort = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N", min=1, max=65535, help="With --standby: the log's port. Default: after the routes'."
+    ),
 ]
 NoTls = Annotated[bool, typer.Option("--no-tls", help="Allow readable passwords beyond loopback.")]
 
@@ -63,10 +78,17 @@ def broker_config(
     ca_file: Authority = None,
     no_tls: NoTls = False,
     json: AsJson = False,
+    standby: Standbys = None,
+    log_port: LogPort = None,
 ) -> None:
     """Write safe settings and access rules for Mosquitto or NATS."""
     from wattbook.server.broker.addresses import Address
-    from wattbook.server.broker.external import configure_mosquitto, configure_nats
+    from wattbook.server.broker.external import (
+        configure_mosquitto,
+        configure_nats,
+        hosted_market,
+        log_addresses,
+    )
 
     tls = _tls(tls_cert, tls_key, ca_file)
     hosts = _hosts(host or ["127.0.0.1"], nodes)
@@ -77,7 +99,32 @@ def broker_config(
             f"on {exposed[0]} passwords would cross the network readable: "
             "give --tls-cert and --tls-key, or --no-tls for a network that you trust"
         )
-    markets = _markets(data, market_name or [])
+    if market_name and len(market_name) != len(data):
+        raise InputError("give one --market-name for each --data, in the same order, or none")
+    names: list[str | None] = [*market_name] if market_name else [None] * len(data)
+    if standby:
+        from wattbook.server.standby.prepare import access_file, with_standby
+
+        if kind is not Kind.nats or len(standby) != len(data):
+            raise InputError("--standby needs `broker-config nats`, and is given once for each --data")
+        logs = log_addresses(hosts, port, route_port, log_port)
+        # Not inside a data folder: the nodes' stores and the engines' keys must outlive its loss.
+        folder = (out or Path(f"{data[0].resolve()}-cluster")).absolute()
+        pairs = list(zip(data, standby, strict=True))
+        markets = [with_standby(*each, folder, logs, bool(tls)) for each in zip(pairs, names, strict=True)]
+        setup = configure_nats(markets, folder, hosts, port, route_port, tls, logs)
+        files = [access_file(folder, market.name) for market in markets]
+        engines = [
+            _engine(one, file, setup.url, tls)
+            for pair, file in zip(pairs, files, strict=True)
+            for one in pair
+        ]
+        setup.files.extend(files)
+        _report(setup, markets, json, engines)
+        return
+    if log_port:
+        raise InputError("--log-port needs --standby")
+    markets = [hosted_market(*each) for each in zip(data, names, strict=True)]
     folder = (out or data[0] / "broker-config").absolute()
     if kind is Kind.nats:
         setup = configure_nats(markets, folder, hosts, port, route_port, tls)
@@ -108,23 +155,43 @@ def _hosts(hosts: list[str], nodes: int | None) -> list[str]:
     return hosts * nodes
 
 
-def _markets(folders: list[Path], names: list[str]) -> "list[HostedMarket]":
-    from wattbook.server.broker.external import hosted_market
+def _engine(folder: Path, access_file: Path, url: str, tls: "Tls | None") -> list[str]:
+    script = Path(sys.argv[0]).absolute()
+    program = [str(script)] if script.name == "wattbook" else [sys.executable, "-m", "wattbook_clients"]
+    trust = ["--ca-file", str(tls.ca_file.absolute())] if tls and tls.ca_file else []
+    return [
+        *program,
+        "serve",
+        "--data",
+        str(folder.absolute()),
+        "--broker",
+        url,
+        *trust,
+        "--standby",
+        str(access_file),
+    ]
 
-    if names and len(names) != len(folders):
-        raise InputError("give one --market-name for each --data, in the same order, or none")
-    return [hosted_market(folder, names[index] if names else None) for index, folder in enumerate(folders)]
 
-
-def _report(setup: "BrokerSetup", markets: "list[HostedMarket]", json: bool) -> None:
+def _report(
+    setup: "BrokerSetup", markets: "list[HostedMarket]", json: bool, engines: list[list[str]] | None = None
+) -> None:
     from wattbook.server.broker import Participants
 
     if json:
         files, names = list(map(str, setup.files)), [market.name for market in markets]
-        print_json({"url": setup.url, "markets": names, "files": files, "commands": setup.commands})
+        report = {"url": setup.url, "markets": names, "files": files, "commands": setup.commands}
+        print_json(report | {"engines": engines} if engines else report)
         return
     print("Wrote", *setup.files, sep="\n  ")
     print("Start the broker, or send a running one SIGHUP:", *map(shlex.join, setup.commands), sep="\n  ")
+    if engines:
+        print(
+            "Start the engines. Of a market's two, the first to start is active:",
+            *map(shlex.join, engines),
+            sep="\n  ",
+        )
+        print(f"Bots connect to {setup.url}")
+        return
     for market in markets:
         serve = shlex.join(["--data", str(market.data_folder), "--broker", setup.url])
         count = len(Participants(market.data_folder).listing().participants)

@@ -60,6 +60,10 @@ def serve(
         list[str] | None,
         typer.Option(metavar="URL", help="A site whose pages may use the WebSocket; repeat for more."),
     ] = None,
+    standby: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Be one of two engines, as `broker-config --standby` prints it."),
+    ] = None,
 ) -> None:
     """Run a market."""
     import gc
@@ -97,11 +101,15 @@ def serve(
         metrics_port=metrics_port,
         clock=_clock(clock_start, clock_speed),
     )
-    settings = folder_settings(data, market)
     # Open orders are the bulk of the heap and make no garbage, so full collections would only be pauses.
     gc.set_threshold(10_000, 20, 1_000)
     log_to_stderr(log_level)
-    run(until_interrupted(_serve(settings, deployment)))
+    if standby is None:
+        run(until_interrupted(_serve(folder_settings(data, market), deployment)))
+        return
+    from wattbook.server.standby.roles import run_engine
+
+    run(until_interrupted(run_engine(standby, market, deployment, lambda line: print(line, flush=True))))
 
 
 async def _serve(settings: "Settings", deployment: "Deployment") -> None:

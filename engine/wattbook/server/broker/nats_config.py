@@ -1,10 +1,11 @@
-"""The config of a NATS server that speaks MQTT only: the embedded broker, or a node of a cluster."""
+"""The config of a NATS server that speaks only MQTT to bots: the embedded broker, or a node of a cluster."""
 
 import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from wattbook.server.broker.access import User
 from wattbook.server.broker.addresses import Address
@@ -15,6 +16,7 @@ from wattbook.server.broker.websocket import WebSocket
 ADMIN = "admin.broker"
 _STALL_SECONDS = 10
 _STORE_BYTES = 4096 * MIB
+_LOG_BYTES = 1024 * MIB  # twice what the engines let their log grow to
 
 _Section = dict[str, object]
 
@@ -24,6 +26,14 @@ class Cluster:
     listen: Address
     peers: tuple[Address, ...]
     password: str
+
+
+@dataclass(frozen=True)
+class Logs:
+    """Where the engines of markets with a standby reach their logs, and the hash of each login's password."""
+
+    listen: Address
+    logins: dict[str, str]
 
 
 @dataclass(frozen=True)
@@ -39,6 +49,7 @@ class NatsNode:
     websocket: WebSocket | None = None
     ports_folder: Path | None = None
     """Where the running server notes its native port."""
+    logs: Logs | None = None
 
 
 def nats_config(node: NatsNode, users: Sequence[User] | None) -> bytes:
@@ -68,7 +79,29 @@ def nats_config(node: NatsNode, users: Sequence[User] | None) -> bytes:
             "SYSTEM": {"users": _admins(node.admin_hash)},
         }
         config["system_account"] = "SYSTEM"
+    if node.logs:
+        _add_logs(config, node, node.logs)
     return "".join(f"{key}: {_render(value, '')}\n" for key, value in config.items()).encode()
+
+
+def _add_logs(config: Any, node: NatsNode, logs: Logs) -> None:
+    """Each log has an account of its own, which no MQTT login can see into or take the disk from."""
+    assert node.cluster
+    config["listen"] = str(logs.listen)
+    if node.tls:
+        config["tls"] = _mqtt(node)["tls"]
+    config["jetstream"]["sync_interval"] = "always"  # or an append would be acknowledged from memory
+    # An account's limit counts every replica.
+    each = _LOG_BYTES * (len(node.cluster.peers) + 1)
+    config["jetstream"]["max_file_store"] += each * len(logs.logins)
+    config["accounts"]["WATTBOOK"]["jetstream"] = {"max_file": _STORE_BYTES}
+    for user, hashed in logs.logins.items():
+        config["accounts"][f"LOG_{user.partition('.')[2]}"] = {
+            "jetstream": {"max_file": each},
+            "users": [{"user": user, "password": hashed, "allowed_connection_types": ["STANDARD"]}],
+        }
+    # Requests are spread over the nodes, so the others must soon give up on one that has gone silent.
+    config["cluster"] |= {"ping_interval": "1s", "ping_max": 3}
 
 
 def _mqtt(node: NatsNode) -> _Section:
