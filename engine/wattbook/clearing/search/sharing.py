@@ -20,9 +20,11 @@ def break_ties(model: Model, solution: Solution) -> tuple[Floats, Floats]:
     tied = between | (abs(program.reduced_costs(x, solution.duals)) <= _INDIFFERENT)
     tied &= (program.lower < program.upper) & (program.quadratic == 0)
     tied[model.breaches] = False
-    for unit in model.units:
-        for direction, sign in unit.terms()[:2] if unit.one_way else ():  # or it could burn energy for volume
-            tied[direction] &= (x[direction] > DUST) | (sign * unit.firm.kept > 0)
+    for unit in (unit for unit in model.units if unit.one_way):  # with both ways open it could burn energy
+        ways = unit.terms()[:2]
+        idle = np.all([x[direction] <= DUST for direction, _ in ways], axis=0)
+        for direction, sign in ways:
+            tied[direction] &= (x[direction] > DUST) | (idle & (sign * unit.firm.kept > 0))
     waiting = np.flatnonzero(tied[steps.columns[steps.of_order]])
     fills = _in_time_priority(model, x)
     ranked = np.concatenate([model.loads.columns, model.spreads.columns, model.options.cutbacks])
