@@ -7,6 +7,7 @@ import pytest
 import trustme
 
 from tests.mqtt.brokers import BareBroker
+from tests.sdk.helpers import cable_to, until
 from tests.support.brokers import PlainClient
 from tests.support.cli import free_port
 from tests.support.live import wait_for
@@ -195,6 +196,21 @@ async def test_a_node_that_fell_silent_is_not_tried_while_the_others_recover(own
     staying.cancel()
     assert "stopped answering" in lost
     assert all(absent in text and own_broker.url not in text for text in later)
+
+
+async def test_a_login_that_a_frozen_node_completes_late_evicts_nobody_and_leaves_no_will(own_broker):
+    inbox, will = Inbox(), mqtt.Will("open/will", b"gone")
+    async with mqtt.connect(alice(own_broker), inbox) as watcher, cable_to(own_broker.port) as frozen:
+        await watcher.subscribe("open/will")
+        frozen.thawed.clear()
+        async with mqtt.connect(
+            alice(own_broker, f"{frozen.url},{own_broker.url}"), ignore, will=will
+        ) as link:
+            frozen.thawed.set()
+            await until(lambda: frozen.finished)
+            await link.subscribe("open/still")
+            link.publish("open/will", b"first")
+            assert await inbox.next() == ("open/will", b"first", False)
 
 
 async def test_pings_notice_a_dead_broker(own_broker):

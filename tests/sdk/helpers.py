@@ -20,6 +20,10 @@ class Cable:
         self.plugged = True
         self.deaf = False
         """Whether what the broker sends is thrown away."""
+        self.thawed = asyncio.Event()
+        """While it is clear, new connections hang."""
+        self.thawed.set()
+        self.finished = 0
         self._port = port
         self._ends = []
 
@@ -36,6 +40,7 @@ class Cable:
         if not self.plugged:
             to_client.close()
             return
+        await self.thawed.wait()
         from_broker, to_broker = await asyncio.open_connection("127.0.0.1", self._port)
         ends = {"client": to_client, "broker": to_broker, "linked": True}
         self._ends.append(ends)
@@ -49,6 +54,7 @@ class Cable:
                 target.close()
 
         await asyncio.gather(copy(from_client, to_broker), copy(from_broker, to_client))
+        self.finished += 1
 
 
 @asynccontextmanager

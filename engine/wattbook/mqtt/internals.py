@@ -38,6 +38,9 @@ class AiomqttClient(aiomqtt.Client):
         self._client.disconnect()
 
     def release(self) -> None:
+        if self.wire is None:  # a broker that completes an abandoned login must not publish its will
+            self._client.on_socket_register_write = None
+            self.say_goodbye()
         self._client._sock_close()
 
     def _on_disconnect(self, *_: object, **__: object) -> None:

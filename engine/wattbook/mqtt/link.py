@@ -231,7 +231,8 @@ async def _first_link(
             address.port,
             username=endpoint.user,
             password=endpoint.password,
-            identifier=client_id,
+            # A node that thaws completes its old logins, which would evict a connection with their id.
+            identifier=new_client_id() if in_cluster else client_id,
             will=will and aiomqtt.Will(will.topic, will.payload, retain=will.retain),
             tls_context=endpoint.tls_context() if address.tls else None,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
