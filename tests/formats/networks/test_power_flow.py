@@ -1,6 +1,7 @@
 """Against pandapower's own power flow. With WATTBOOK_LONG=1 and `-s`, this prints the manual's figures."""
 
 import os
+from collections import Counter
 
 import pytest
 
@@ -37,15 +38,18 @@ def differences(net, model):
             pandapower.create_load(net, int(bus), sum(phases))  # its DC power flow drops them
         pandapower.rundcpp(net, numba=False)
     mw = {row.name: row.mw for row in result.outcome.dispatch}
-    flows = {(flow.from_bus, flow.to_bus): flow.mw for flow in result.outcome.flows}
-    lines = net.line.join(net.res_line).drop_duplicates(["from_bus", "to_bus"], keep=False)
-    entering = lines.p_from_mw.where(lines.p_from_mw >= lines.p_to_mw, -lines.p_to_mw)
-    theirs = dict(
-        zip(zip(map(str, lines.from_bus), map(str, lines.to_bus), strict=True), entering, strict=True)
-    )
+    flows, theirs = Counter(), Counter()
+    for flow in result.outcome.flows:
+        flows[flow.from_bus, flow.to_bus] += flow.mw
+    busbar = net._pd2ppc_lookups["bus"]
+    names = {busbar[index]: str(index) for index in sorted(net.bus.index, reverse=True)}
+    for line in net.line.join(net.res_line).itertuples():
+        if min(abs(line.p_from_mw), abs(line.p_to_mw)) > 1e-7:  # not open at one end
+            entering = line.p_from_mw if line.p_from_mw >= line.p_to_mw else -line.p_to_mw
+            theirs[names[busbar[line.from_bus]], names[busbar[line.to_bus]]] += entering
     return (
         max(abs(mw.get(f"ext_grid{index}", 0) - p) for index, p in net.res_ext_grid.p_mw.items()),
-        max(abs(flows[ends] - theirs[ends]) for ends in flows.keys() & theirs.keys()),
+        max(abs(flows[ends] - theirs[ends]) for ends in theirs),
         max(
             (abs(row.pu - net.res_bus.vm_pu[int(row.bus)]) for row in result.voltages if row.bus.isdecimal()),
             default=0,

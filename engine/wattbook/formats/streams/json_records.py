@@ -20,7 +20,7 @@ _ANY_FIELD = frozenset().union(*_FIELDS.values())
 _ROW_NUMBERS = ("index", "level_0", "Unnamed: 0")
 _NAMES = frozenset({"id", "participant", "bus", "subject", "name", *REFERENCES})
 _WHOLE = frozenset({"since", "seed"})
-_FLAGS = frozenset({"passed", "count_only"})
+_FLAGS = frozenset({"passed", "count_only", "post_only"})
 _DIGITS = re.compile(r"\d{1,20}(\.\d+)?", re.ASCII)
 _PANDAS_LOCAL_TIME = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3,9}")
 _DEEPEST_PERIOD = 4
@@ -61,7 +61,7 @@ class Records:
         for name, value in record.items():
             if name not in own and (name in _ROW_NUMBERS or (self.from_table and name in _ANY_FIELD)):
                 continue
-            if value is None or (_is_gap(value) and self._may_be_gap(kind, name, value)):
+            if _is_gap(value) and self._may_be_gap(kind, name, value):
                 continue
             try:
                 document[name] = self._value(name, value)
@@ -71,7 +71,9 @@ class Records:
 
     def _may_be_gap(self, kind: object, name: str, value: object) -> bool:
         """Elsewhere a price of NaN is a bot's fault, which the market rejects."""
-        if name in ("price", "quantity"):
+        if kind == "account" and name not in ("participant", "time", "type"):
+            return self.from_table  # elsewhere its null lifts a limit
+        if name in ("price", "quantity") and value is not None:
             return self.from_table and kind != "limit"
         return self.from_table or value != "" or name in ("time", "type")
 
@@ -86,7 +88,7 @@ class Records:
                 return self._local(value) if number is None else as_written(epoch_moment(number))
         if type(value) is float and name in _WHOLE and value.is_integer():
             return int(value)
-        if type(value) is float and name in _FLAGS and value in (0, 1):
+        if name in _FLAGS and value in (0, 1):
             return bool(value)
         return self._with_periods(name, value, _DEEPEST_PERIOD)
 
