@@ -1,12 +1,17 @@
 import json
+from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
 
-from wattbook import InputError, Settings
+from wattbook import InputError, Market, Settings
 from wattbook.formats import TableOptions, read_grid_prices, read_meters
 from wattbook.formats.meters import read_meter_files
+from wattbook.journal.digest import events_digest
+from wattbook.journal.writer import Journal
 from wattbook.protocol.commands import Reading
+from wattbook.protocol.entries import Advance, Configure, Register
+from wattbook.protocol.periods import parse_time
 from wattbook.settlement import GridPrices
 from wattbook_clients.tools.cli.main import app
 
@@ -83,3 +88,18 @@ def test_written_prices_read_back_in_any_market():
         GridPrices(TEN, 280, 80),
         GridPrices(NOON, 300, 100),
     ]
+
+
+def test_settle_takes_an_export_and_a_download():
+    market = Market(live=True)
+    entries = [Configure(KWH), Advance(parse_time("2026-06-15T08:00:00Z")), Register("ann")]
+    events = [event for entry in entries for event in market.run(entry)]
+    with Journal(Path("data")) as journal:
+        journal.commit(entries, market.seq, events_digest(events), {}, {})
+    line = "settle --data data --meters ann=in.csv --grid-prices spot.csv --markup 0.2 --grid-selling-price 1"
+    result = CliRunner().invoke(app, [*line.split(), "--json"], catch_exceptions=False)
+    # The hour that has no price in the download costs the fixed one.
+    assert json.loads(result.stdout)["statements"]["ann"]["balance"] == pytest.approx(
+        -(2 * 0.28 + 1 + 4 * 0.3)
+    )
+    assert "spot.csv: gap" in result.stderr
