@@ -5,6 +5,7 @@ import pytest
 from wattbook import InputError, Settings, day_periods
 from wattbook.formats.options import TableOptions
 from wattbook.protocol.periods import parse_time
+from wattbook_clients.simulation.scenario import read_scenario
 from wattbook_clients.strategies import Profile, read_profile
 from wattbook_clients.strategies.profile_file import Use
 from wattbook_clients.strategies.rules import Rules
@@ -134,3 +135,16 @@ def test_dated_rows_are_fitted_to_the_market(tmp_path):
         tmp_path, day("2026-06-01 {n}:00,400,40", (10, 11), "time,quantity_kwh,limit"), rules=rules
     )
     assert profile.values == {"quantity": [0.2] * 4, "limit": [40] * 4}
+
+
+def test_a_scenario_takes_an_export(tmp_path):
+    (tmp_path / "home.csv").write_text(EXPORT)
+    bot = 'name = "a"\nstrategy = "truthful"\nside = "buy"\nprofile = "home.csv"\nlimit = 50'
+    (tmp_path / "day.toml").write_text(f"date = 2026-06-01\n[[bots]]\n{bot}")
+    [home] = read_scenario(tmp_path / "day.toml").bots
+    assert home.profile.row("2026-06-01T03:00:00Z", RULES) == {"quantity": 1, "limit": 50}
+
+
+def test_a_misspelt_column_is_not_blamed_on_a_supplier(tmp_path):
+    with pytest.raises(InputError, match="there is no column quantity"):
+        used(tmp_path, day("{n},1", header="period,quantty"), limit=5)

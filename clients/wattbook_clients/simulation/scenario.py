@@ -13,13 +13,15 @@ from wattbook.formats.cases import locate_case, read_case
 from wattbook.formats.options import DEFAULT_OPTIONS, TableOptions
 from wattbook.formats.settings_file import read_toml
 from wattbook.protocol.errors import InputError
+from wattbook.protocol.periods import parse_time
 from wattbook.protocol.settings import Settings
 from wattbook_clients.simulation.timetable import Timetable
 from wattbook_clients.strategies.bot import Bot, choose_side, naming
 from wattbook_clients.strategies.catalogue import find_strategy, make_strategy
 from wattbook_clients.strategies.parameters import check_range
-from wattbook_clients.strategies.profile_file import make_profile
+from wattbook_clients.strategies.profile_file import Use, make_profile
 from wattbook_clients.strategies.profiles import BotSide
+from wattbook_clients.strategies.rules import Rules
 
 MAX_BOTS = 100_000
 
@@ -71,22 +73,27 @@ def read_scenario(path: str | PathLike[str], options: TableOptions = DEFAULT_OPT
     content = read_toml(path, _ScenarioFile)
     settings, folder = content.market, Path(path).parent
     options = options.in_zone(settings.timezone)
+    timetable = Timetable(**{name: getattr(content, name) for name in Timetable.__struct_fields__})
+    rules = Rules.of(settings)
+    start = parse_time(rules.periods_of(timetable.date)[0])
     bots = []
     for entry in content.bots:
         with naming(entry.name, path):
-            bots += list(_bots(entry, folder, options))
+            bots += list(_bots(entry, folder, options, rules, start))
     network = None
     if (case := settings.network.case) is not None:
         network = read_case(locate_case(case, folder), settings, options)
-    timetable = Timetable(**{name: getattr(content, name) for name in Timetable.__struct_fields__})
     return Scenario(bots, settings, timetable, content.seed, network)
 
 
-def _bots(entry: _BotEntry, folder: Path, options: TableOptions) -> Iterator[Bot]:
+def _bots(entry: _BotEntry, folder: Path, options: TableOptions, rules: Rules, start: float) -> Iterator[Bot]:
     kind = find_strategy(entry.strategy, folder)
     file = None if entry.profile is None else folder / entry.profile
-    profile = make_profile(file, kind.columns, entry.quantity, entry.limit, options, kind.optional_columns)
     side = choose_side(kind, entry.side)
+    use = Use(rules, side, start)
+    profile = make_profile(
+        file, kind.columns, entry.quantity, entry.limit, options, kind.optional_columns, use
+    )
     bus = None if entry.bus is None else str(entry.bus)
     for index in range(entry.count):
         name = entry.name if entry.count == 1 else f"{entry.name}-{index + 1}"

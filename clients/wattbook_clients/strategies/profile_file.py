@@ -20,11 +20,10 @@ from wattbook.formats.row_times import TIME_NAMES
 from wattbook.formats.series import fit_rows, place_rows
 from wattbook.formats.spellings import Spellings
 from wattbook.formats.tables import DEFAULT_OPTIONS, Table, TableOptions
-from wattbook.protocol.commands import Side
 from wattbook.protocol.errors import InputError
 from wattbook.protocol.periods import format_time, parse_time
 from wattbook.protocol.settings import Settings
-from wattbook_clients.strategies.profiles import Profile
+from wattbook_clients.strategies.profiles import BotSide, Profile
 from wattbook_clients.strategies.rules import Rules
 
 MAX_ROWS = 200_000
@@ -42,7 +41,7 @@ class Use(NamedTuple):
     """Where and when a profile is traded, which a file in other units or intervals must be fitted to."""
 
     rules: Rules
-    side: Side
+    side: BotSide
     start: float
     """Market time. An export that ends before it stands for its mean day."""
 
@@ -78,7 +77,13 @@ def read_profile(
     if use and required and set(required) <= {"quantity", "limit"}:
         found = own_header(path, options, names, "participant", *required).positions
         if "participant" in found or found.keys().isdisjoint(required):
-            return _from_export(path, required, constants, options, use)
+            try:
+                return _from_export(path, required, constants, options, use)
+            except InputError as error:
+                if error.line or found:
+                    raise
+                cause = f"there is no column {required[0]}, and as a supplier's file: {error.cause}"
+                raise InputError(cause, file=path, field=error.field) from None
     fields: list[Any] = [(name, float) for name in required]
     fields += [(name, float | None, None) for name in optional]
     row_type = defstruct("ProfileRow", [*fields, ("period", SeriesTime | int | None, None)])
@@ -131,10 +136,8 @@ def _from_export(
     use: Use,
 ) -> Profile:
     if len(required) > 1:
-        cause = (
-            "a profile needs the columns quantity and limit: for a meter export give the limit as a number"
-        )
-        raise InputError(f"{cause}, and for a price download the quantity", file=path)
+        cause = "for a meter export give the limit as a number, and for a price download the quantity"
+        raise InputError(cause, file=path)
     market, name = use.market, required[0]
     if options.timezone == market.timezone:  # the default, which a zone in the header overrules
         options = replace(options, timezone=None)
@@ -142,6 +145,8 @@ def _from_export(
         priced = read_price_download(path, market, options)
         report(path, priced.notes, None)
         values = priced.export_prices if use.side == "sell" and priced.export_prices else priced.prices
+    elif use.side == "both":
+        raise InputError("a bot that follows a meter needs one side: buy or sell", file=path)
     else:
         # A seller offers what the meter saw fed in, and a buyer bids for what it saw drawn.
         sign = 1 if use.side == "sell" else -1

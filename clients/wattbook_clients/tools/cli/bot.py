@@ -18,7 +18,7 @@ from wattbook_clients.tools.cli.common import (
     print_json,
     until_interrupted,
 )
-from wattbook_clients.tools.cli.table_options import reads_tables
+from wattbook_clients.tools.cli.table_options import reads_meters_and_prices
 
 if TYPE_CHECKING:
     from wattbook.formats.options import TableOptions
@@ -31,7 +31,7 @@ _STRATEGY_HELP = (
 _VERBS = {"buy": "bought", "sell": "sold"}
 
 
-@reads_tables
+@reads_meters_and_prices
 def bot(
     strategy: Annotated[str, typer.Argument(metavar="STRATEGY", help=_STRATEGY_HELP)],
     side: Annotated[
@@ -69,7 +69,8 @@ def bot(
     from wattbook_clients.strategies import Bot, Pace, StrategyError, run_bot
     from wattbook_clients.strategies.bot import choose_side
     from wattbook_clients.strategies.catalogue import find_strategy, make_strategy
-    from wattbook_clients.strategies.profile_file import make_profile
+    from wattbook_clients.strategies.profile_file import Use, make_profile
+    from wattbook_clients.strategies.rules import Rules
 
     kind = find_strategy(strategy, Path.cwd())
     made = make_strategy(kind, _nested(parameters or []))
@@ -84,7 +85,8 @@ def bot(
         async with client:
             # Only now is the time zone known in which a profile's times are meant.
             options = tables.in_zone(client.status.timezone)
-            values = make_profile(profile, kind.columns, quantity, limit, options, kind.optional_columns)
+            use = Use(Rules.of(client.status), chosen, client.time)
+            values = make_profile(profile, kind.columns, quantity, limit, options, kind.optional_columns, use)
             player = Bot(client.name, made, chosen, values, bus=bus, portion=portion)
             with suppress(TimeoutError):
                 async with asyncio.timeout(seconds):
