@@ -3,14 +3,14 @@ PYTHON ?= $(firstword $(foreach name,python3 python3.14 python3.13 python3.12 py
 	$(name) -c 'import sys; sys.version_info >= (3, 11) and print("$(name)")' 2>/dev/null)))
 VENV ?= .venv
 BIN := $(VENV)/bin
-TYPES := $(wildcard engine/wattbook/*/*.pxd)
+TYPES := $(wildcard engine/wattbook/*/*.pxd engine/wattbook/*/*/*.pxd)
 BUILD_INPUTS := pyproject.toml setup.py constraints.txt $(TYPES) $(TYPES:.pxd=.py)
 # Some pinned versions have no wheels for a later Python, which takes the newest ones instead.
 PINS = $(shell $(BIN)/python -c 'import sys; sys.version_info < (3, 15) and print("--constraint constraints.txt")')
 
 # Old builds go first: where compiling fails, they would hide the newer source.
 define install
-rm -f engine/wattbook/*/*.so
+rm -f engine/wattbook/*/*.so engine/wattbook/*/*/*.so
 $(BIN)/python -m pip install --quiet $(PINS) --editable '$(1)'
 $(BIN)/python -m compileall -q engine clients
 touch $(sort $@ $(VENV)/.installed)
@@ -30,7 +30,7 @@ test: $(VENV)/.installed-dev
 		tests/matching tests/journal tests/server/test_gateway.py tests/live/test_trading.py
 
 test-long: $(VENV)/.installed-dev
-	WATTBOOK_LONG=1 $(BIN)/pytest -n 2 tests/faults tests/clearing tests/formats
+	WATTBOOK_LONG=1 $(BIN)/pytest -n 2 tests/faults tests/standby tests/clearing tests/formats
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

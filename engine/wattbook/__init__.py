@@ -4,6 +4,8 @@ from wattbook import _interpreted  # noqa: F401  # isort: skip  # it must run be
 from wattbook.matching import core_is_compiled
 from wattbook.matching.market import Market
 from wattbook.protocol.commands import (
+    Basket,
+    BasketOrder,
     Cancel,
     CancelAll,
     Command,
@@ -36,6 +38,8 @@ from wattbook.protocol.settings import Limits, Settings
 __all__ = [
     "Accepted",
     "Awarded",
+    "Basket",
+    "BasketOrder",
     "Cancel",
     "CancelAll",
     "Cancelled",

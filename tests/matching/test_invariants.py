@@ -9,12 +9,15 @@ from wattbook.matching.invariants import BrokenState
 pytestmark = pytest.mark.skipif(core_is_compiled(), reason="compiled state cannot be damaged from outside")
 
 DAMAGE = {
-    "level's total": "book.bids.best().lots += 1",
-    "count of resting": "parts.trading.resting += 1",
+    "level's total": "book.bids.best().count(1)",
+    "count of resting": "parts.matcher.resting += 1",
     "not in its owner's account": "del ann.orders['a']",
     "wrong price level": "ann.orders['a'].ticks += 1",
-    "could trade": "parts.trading.rest(book.new_order('x', ann, True, 10**6, 1, market.seq), False)",
+    "could trade": "parts.matcher.rest(book.new_order('x', ann, True, 10**6, 1, market.seq), False)",
     "flexible orders differ": "ann.flexible.clear()",
+    "differs from what was sold": "book.stakes['ann'].bought += 1",
+    "position of bus": "book.positions['b'] = 5.0",
+    "hidden slices": "ann.slices = 1",
     "wrongly frozen": "book.frozen = True",
 }
 

@@ -49,6 +49,10 @@ class Exchange:
             for trader in traders:
                 self._register(trader.bot, buses)
 
+    def open(self, periods: Sequence[str], time: float) -> None:
+        self.market.advance(time)
+        self._host.open(periods)
+
     def send(self, trader: Trader) -> None:
         """Apply a trader's commands, and those that their events cause in turn."""
         name, outbox = trader.bot.name, trader.outbox

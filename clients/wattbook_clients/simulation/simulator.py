@@ -121,7 +121,7 @@ class _Run:
         )
 
     def begin_day(self, periods: list[str]) -> None:
-        self._exchange.market.advance(_session_start(periods, self._settings))
+        self._exchange.open(periods, _session_start(periods, self._settings))
 
     def trade(self, period: str) -> None:
         # Opening one period at a time puts its objects side by side in memory, which large crowds feel.

@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 from msgspec.structs import replace
 
 from wattbook.clearing.case import Case, LineLimit, Load
+from wattbook.clearing.live_updates import with_updates
 from wattbook.protocol.auction import AuctionBook
 from wattbook.protocol.periods import Period, period_order
 from wattbook.protocol.resources import Forecast, GridConnection, GridOffer, Renewable, Resource
@@ -34,7 +35,7 @@ def live_case(settings: Settings, book: AuctionBook, base: Case | None = None) -
     # The impedances are per unit on the base that they were read with.
     rules = replace(settings.network, base_mva=base.settings.network.base_mva)
     loads = tuple(_loads(clock, base.loads))
-    return Case(
+    case = Case(
         replace(settings, network=rules),
         replace(book, resources=own + declared),
         network,
@@ -42,6 +43,7 @@ def live_case(settings: Settings, book: AuctionBook, base: Case | None = None) -
         live=True,
         declared=tuple(resource.name for resource in declared),
     )
+    return with_updates(case, book.updates, base)
 
 
 class _Clock:

@@ -42,7 +42,7 @@ def _with_something_to_clear(
     wanted: set[Period], business: Business, resources: list[Resource], base: Case | None
 ) -> set[Period]:
     """Without a network resting orders never cross, so alone they give an auction nothing to do."""
-    if base and (base.loads or base.book.resources):
+    if base and (base.loads or base.book.resources or business.has_loads):
         return wanted
     if any(isinstance(resource, Turbine | Storage) for resource in resources):
         return wanted

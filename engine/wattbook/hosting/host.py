@@ -3,31 +3,36 @@
 Freeze the periods. Then for each part: hand over its book, solve it, and apply the outcome or fail.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from math import inf
 from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from wattbook.clearing.case import Case
+from wattbook.clearing.case import Case, Network
 from wattbook.hosting.auction_notes import auction_notes
 from wattbook.hosting.auction_plan import plan
 from wattbook.hosting.outcomes import changes_only, whole
+from wattbook.hosting.room_keeper import RoomKeeper
 from wattbook.matching.hosted import HostedMarket
 from wattbook.protocol.auction import AuctionBook, BookOrder, Outcome
-from wattbook.protocol.commands import Command, RunAuction
+from wattbook.protocol.commands import Bust, Command, RunAuction, UpdateNetwork
 from wattbook.protocol.entries import (
     Advance,
     Configure,
     Entry,
     FailAuction,
     FinishAuction,
+    RecallTrade,
     StartAuction,
     Submit,
 )
 from wattbook.protocol.errors import WattbookError
 from wattbook.protocol.events import AuctionEnded, AuctionPartEnded, Event, Trade
-from wattbook.protocol.periods import Period
+from wattbook.protocol.periods import Period, period_order
+from wattbook.protocol.resources import GridConnection, Renewable
 from wattbook.protocol.settings import Settings
+from wattbook.protocol.topics import OPERATOR
 
 Solved = FinishAuction | FailAuction
 
@@ -44,8 +49,15 @@ class Handover(NamedTuple):
 def rules_for(settings: Settings, base: Case | None) -> Configure:
     if base is None:
         return Configure(settings)
-    buses = tuple(bus.name for bus in base.network.buses) if base.network else ()
-    return Configure(settings, buses, tuple(resource.name for resource in base.book.resources))
+    network, resources = base.network or Network(()), base.book.resources
+    return Configure(
+        settings,
+        tuple(bus.name for bus in network.buses),
+        tuple(resource.name for resource in resources),
+        lines=tuple(dict.fromkeys((line.from_bus, line.to_bus) for line in network.lines)),
+        renewables=tuple(resource.name for resource in resources if isinstance(resource, Renewable)),
+        grids=tuple(resource.name for resource in resources if isinstance(resource, GridConnection)),
+    )
 
 
 def solve(settings: Settings, book: AuctionBook, base: Case | None, seconds: float | None = None) -> Solved:
@@ -73,6 +85,8 @@ class Host:
         self.base = base
         self._run = run
         self._find_trade = find_trade
+        self._room = RoomKeeper(market, base, run)
+        self._next_opening = -inf
         self._parts: list[tuple[Period, ...]] = []
         self._idle: list[Period] = []
         self._outcomes: list[Outcome] = []
@@ -80,19 +94,50 @@ class Host:
         self._notes: set[str] = set()
         self._earlier_notes: set[str] = set()
 
+    @property
+    def deadline(self) -> float:
+        """`advance` has nothing to do before this time."""
+        return min(self.market.deadline, self._next_opening)
+
     def advance(self, time: float) -> list[Event]:
-        return self._run(Advance(time))
+        """Move a live market on to this time, and give the periods that open their room."""
+        events = self._run(Advance(time))
+        if time >= self._next_opening:
+            market, settings = self.market, self.market.settings
+            periods = market.open_periods()
+            events += self.open([period for period in periods if market.period_state(period) == "open"])
+            last = period_order(periods[-1]) if periods else time
+            opens = last + settings.period_minutes * 60 - settings.horizon_hours * 3600
+            self._next_opening = opens if self._room.enforcing else inf
+        return events
+
+    def open(self, periods: Iterable[Period]) -> list[Event]:
+        """Make open periods ready for orders. On a network nothing crosses a line before that."""
+        return self._room.supply(periods)
 
     def submit(self, participant: str, command: Command) -> list[Event]:
         """Apply a command, and do what it asks of the host. An `auction` command starts one."""
+        if (
+            isinstance(command, Bust)
+            and participant == OPERATOR
+            and (trade := self._find_trade(command.trade))
+        ):
+            self._run(RecallTrade(trade))
         before = self.market.seq
         events = self._run(Submit(participant, [command]))
-        if isinstance(command, RunAuction) and self.market.seq > before:
-            self.start_auction(command.periods)
+        if self.market.seq > before:
+            if isinstance(command, RunAuction):
+                self.start_auction(command.periods)
+            elif isinstance(command, UpdateNetwork):
+                events += self._room.renew()
         return events
 
     def has_auction_business(self, periods: Sequence[Period]) -> bool:
-        return bool(plan(periods, self.market.business(), self.base))
+        return bool(self._plan(periods))
+
+    def _plan(self, periods: Sequence[Period]) -> list[tuple[Period, ...]]:
+        allowed = [period for period in periods if not self.market.is_halted(period)]
+        return plan(allowed, self.market.business(), self.base)
 
     def start_auction(self, periods: Sequence[Period] | None) -> None:
         """Freeze those of the periods that have something to clear; by default, of all open ones."""
@@ -100,7 +145,7 @@ class Host:
         wanted = list(
             dict.fromkeys(map(market.spelling, market.open_periods() if periods is None else periods))
         )
-        self._parts = plan(wanted, market.business(), self.base) or [()]
+        self._parts = self._plan(wanted) or [()]
         frozen = {period for part in self._parts for period in part}
         self._idle = [period for period in wanted if period not in frozen]
         self._outcomes, self._imperfect = [], False
@@ -114,6 +159,8 @@ class Host:
     def end_part(self, result: Solved) -> list[Event]:
         """Apply what became of the part that `next_part` gave. The last part's events end the auction."""
         part = self._parts.pop(0)
+        if any(map(self.market.is_halted, part)):
+            result = FailAuction("the operator halted trading while the auction was being solved")
         entry = replace(result, periods=part if self._parts else None)
         if isinstance(entry, FinishAuction):
             outcome = changes_only(entry.outcome, self.market.schedules)
@@ -127,7 +174,7 @@ class Host:
         self._imperfect |= status != "optimal"
         if isinstance(result, FinishAuction) and status != "failed":
             self._outcomes.append(result.outcome)
-        return events
+        return events + self.open([period for period in part if self.market.period_state(period) == "open"])
 
     def outcome(self) -> Outcome:
         """Of the last auction's parts that cleared."""

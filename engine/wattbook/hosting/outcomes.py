@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import chain
 from typing import Any
 
-from msgspec import Struct
+from msgspec import UNSET, Struct
 from msgspec.structs import replace
 
 from wattbook.protocol.auction import Dispatch, Outcome, Price, Volume
@@ -24,7 +24,11 @@ def changes_only(outcome: Outcome, schedules: Callable[[Period], Mapping[str, Di
         prices=tuple(price for price in outcome.prices if price.period in traded),
         volumes=tuple(volume for volume in outcome.volumes if volume.period in traded),
         flows=tuple(flow for flow in outcome.flows if flow.period in traded),
-        dispatch=tuple(one for one in outcome.dispatch if schedules(one.period).get(one.name) != one),
+        dispatch=tuple(
+            one
+            for one in outcome.dispatch
+            if schedules(one.period).get(one.name) != one or one.opening_mwh is not UNSET
+        ),
     )
 
 

@@ -31,6 +31,7 @@ _LAYOUT_1: dict[type, Callable[[Any], object]] = {
     events.Scheduled: _with_amounts("seq participant resource period", "mw quantity price"),
     events.CapabilityTestCalled: attrgetter("seq", "subject", "period", "seed"),
     events.CapabilityTestRecorded: attrgetter("seq", "subject", "passed", "barred_until"),
+    events.Busted: attrgetter("seq", "trade", "period", "price", "quantity", "buyer", "seller"),
     events.AuctionEnded: attrgetter("seq", "auction", "status"),
     events.AuctionPartEnded: attrgetter("seq", "auction", "periods", "status"),
 }

@@ -1,7 +1,7 @@
 cimport cython
 from libc.stdint cimport int64_t, uint64_t
 
-cdef uint64_t _ALL_BITS, _LOW_BITS, _MIXER, _SCATTER
+cdef uint64_t _ALL_BITS, _LOW_BITS, _MISSING_ORDER, _MIXER, _SCATTER
 
 @cython.final
 cdef class _Generation:
@@ -29,5 +29,6 @@ cdef class Answers:
     @cython.locals(key=uint64_t, counter=uint64_t)
     cpdef bint has(self, str command_id) except -1
     cdef int remember(self, str command_id, int64_t seq, int64_t digest, int64_t keep) except -1
-    @cython.locals(generation=_Generation, place=int64_t, mark=int64_t)
+    cdef int remember_missing_order(self, str command_id, int64_t seq, int64_t digest, int64_t keep) except -1
+    @cython.locals(generation=_Generation, place=int64_t, mark=uint64_t)
     cpdef first(self, str participant, str command_id)

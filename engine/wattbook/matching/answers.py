@@ -14,6 +14,7 @@ from wattbook.protocol.events import Accepted, Reason, Rejected
 
 _ALL_BITS = 2**64 - 1
 _LOW_BITS = 2**32 - 1
+_MISSING_ORDER = 2**63
 _MIXER = 0x9E3779B97F4A7C15
 # Differs between processes, so that nobody can choose ids that crowd one slot. It decides no answer.
 _SCATTER = (hash("scatter") * 2 + 1) % 2**64
@@ -119,16 +120,23 @@ class Answers:
         self.remember(command_id, answer.seq, digest, keep)
         self._recent.rejections[self._recent.count - 1] = (answer.reason, answer.detail)
 
-    def first(self, participant: str, command_id: str) -> tuple[Accepted | Rejected, int]:
-        """The answer that a remembered id was given, and the digest of the command that it was given to."""
+    def remember_missing_order(self, command_id: str, seq: int, digest: int, keep: int) -> None:
+        """The commonest rejection, by far. One bit holds it, since its words follow from the command."""
+        self.remember(command_id, seq, digest, keep)
+        self._recent.log[2 * self._recent.count - 1] |= _MISSING_ORDER
+
+    def first(self, participant: str, command_id: str) -> tuple[Accepted | Rejected | None, int, int]:
+        """A remembered id's answer (None: its order was missing), its seq, and the command's digest."""
         self._read(command_id)
         generation = self._recent if self._recent.find(self._key, self._counter) >= 0 else self._older
         place = generation.find(self._key, self._counter)
         mark = generation.log[2 * place + 1]
-        seq, digest = mark >> 24, mark & 0xFFFFFF
+        seq, digest = (mark & ~_MISSING_ORDER) >> 24, mark & 0xFFFFFF
+        if mark & _MISSING_ORDER:
+            return None, seq, digest
         if place in generation.rejections:
-            return Rejected(seq, participant, command_id, *generation.rejections[place]), digest
-        return Accepted(seq, participant, command_id), digest
+            return Rejected(seq, participant, command_id, *generation.rejections[place]), seq, digest
+        return Accepted(seq, participant, command_id), seq, digest
 
     def dump(self) -> tuple[GenerationImage, GenerationImage]:
         return self._older.dump(), self._recent.dump()

@@ -1,19 +1,29 @@
 """The market's side of a batch auction: freeze the periods, hand over the book, apply the outcome."""
 
 from collections.abc import Iterator, Sequence
-from math import ceil
 from typing import Literal
 
+from msgspec import UNSET
 from msgspec.structs import replace
 
 from wattbook.matching.book import Book, Order
 from wattbook.matching.capability import CapabilityTests
-from wattbook.matching.flexible import FlexibleOrders
+from wattbook.matching.credit import Credit
+from wattbook.matching.flexible import FlexibleOrders, award_lots
+from wattbook.matching.matcher import Matcher
+from wattbook.matching.network_updates import NetworkUpdates
 from wattbook.matching.refusal import Refusal
 from wattbook.matching.resources import DeclaredResources
 from wattbook.matching.state import MarketState
-from wattbook.matching.trading import Trading
-from wattbook.protocol.auction import AuctionBook, Award, BookOrder, FlexibleOrder, Outcome, Position
+from wattbook.protocol.auction import (
+    AuctionBook,
+    Award,
+    BookOrder,
+    FlexibleOrder,
+    Outcome,
+    Position,
+    SpreadOrder,
+)
 from wattbook.protocol.events import AuctionEnded, AuctionPartEnded, Awarded, Event, Scheduled
 from wattbook.protocol.periods import Period, period_order
 
@@ -27,15 +37,19 @@ class Auctions:
     def __init__(
         self,
         state: MarketState,
-        trading: Trading,
+        matcher: Matcher,
         flexible: FlexibleOrders,
         resources: DeclaredResources,
+        credit: Credit,
+        updates: NetworkUpdates,
         tests: CapabilityTests,
     ) -> None:
         self._state = state
-        self._trading = trading
+        self._matcher = matcher
         self._flexible = flexible
         self._resources = resources
+        self._credit = credit
+        self._updates = updates
         self._tests = tests
         self.count = 0  # auctions started
         self.running: list[Book] | None = None
@@ -75,25 +89,39 @@ class Auctions:
         later = sorted(state.books.values(), key=_delivery_order)
         while later and later[0].period not in periods:
             earlier.update(later.pop(0).schedules)
-        return AuctionBook(
-            periods=tuple(book.period for book in books),
-            flexible=tuple(
-                within for order in self._flexible.orders.values() if (within := self._within(order, periods))
-            ),
+        waiting = [
+            one if state.networked else replace(one, bus=None) for one in self._flexible.within(periods)
+        ]
+        credit, headroom = self._credit.for_auction(books)
+        return replace(
+            self.firm_results(books),
+            flexible=tuple(order for order in waiting if isinstance(order, FlexibleOrder)),
+            spreads=tuple(order for order in waiting if isinstance(order, SpreadOrder)),
             resources=tuple(
                 resource if state.networked else replace(resource, bus=None)
                 for resource in self._resources.offered(periods)
             ),
+            schedules=tuple(dispatch for book in later for dispatch in book.schedules.values()),
+            earlier=tuple(earlier.values()),
+            seed=state.settings.auction.seed + self.count,
+            credit=credit,
+            headroom=headroom,
+            charges=dict(self._resources.charges),
+        )
+
+    def firm_results(self, books: list[Book]) -> AuctionBook:
+        """These periods without any order or resource: all that decides their flows."""
+        return AuctionBook(
+            periods=tuple(book.period for book in books),
             positions=tuple(
-                Position(book.period, bus, state.lot.value(lots))
+                Position(book.period, bus, self._state.lot.value(lots))
                 for book in books
                 for bus, lots in book.positions.items()
                 if lots
             ),
-            schedules=tuple(dispatch for book in later for dispatch in book.schedules.values()),
-            earlier=tuple(earlier.values()),
+            schedules=tuple(dispatch for book in books for dispatch in book.schedules.values()),
             served=tuple(book.period for book in books if book.served),
-            seed=state.settings.auction.seed + self.count,
+            updates=self._updates.of({book.key: book.period for book in books}),
         )
 
     def _book_order(self, order: Order) -> BookOrder:
@@ -104,15 +132,9 @@ class Auctions:
             "buy" if order.is_buy else "sell",
             order.book.period,
             state.tick.value(order.ticks),
-            state.lot.value(order.lots),
+            state.lot.value(order.lots + order.hidden),
             order.bus if state.networked else None,
         )
-
-    def _within(self, order: FlexibleOrder, periods: set[Period]) -> FlexibleOrder | None:
-        options = tuple(one for one in order.options if all(leg.period in periods for leg in one.legs))
-        if not options:
-            return None
-        return replace(order, options=options, bus=order.bus if self._state.networked else None)
 
     def finish(self, outcome: Outcome, part: Part = None) -> list[Event]:
         """Apply an outcome. One that does not fit the frozen book fails the auction and changes nothing."""
@@ -122,6 +144,8 @@ class Auctions:
         events: list[Event] = [self._award(award, books[award.period]) for award in outcome.awards]
         for dispatch in outcome.dispatch:
             books[dispatch.period].schedules[dispatch.name] = dispatch
+            if dispatch.opening_mwh is not UNSET:
+                self._resources.charges.pop(dispatch.name, None)
         for given in outcome.deliveries:
             dispatched = books[given.period].schedules.get(given.name)
             if given.kind == "resource" and dispatched:
@@ -137,7 +161,11 @@ class Auctions:
                         given.price,
                     )
                 )
+        self._credit.book_outcome(outcome, books)
+        changed = {row.period for rows in (outcome.awards, outcome.dispatch) for row in rows}
         for book in books.values():
+            if book.period in changed or not book.served:
+                book.set_room(None)
             book.served = True
         self._tests.earners.update(name for name, share in outcome.premium.shares.items() if share > 0)
         return [*events, self._end(part, outcome.status, "")]
@@ -151,45 +179,51 @@ class Auctions:
                 if row.period not in books:
                     return f"period {row.period} is not in the auction"
         seen = set()
+        spent: dict[tuple[str, str], float] = {}
         for award in outcome.awards:
             account = self._state.accounts.get(award.participant)
             key = (award.participant, award.id, award.period)
             if account is None or key in seen:
                 fits = False
             elif award.option is not None:
-                fits = award.id in account.flexible
+                fits = isinstance(account.flexible.get(award.id), FlexibleOrder)
+            elif isinstance(spread := account.flexible.get(award.id), SpreadOrder):
+                fits = self._fits_spread(award, spread, spent)
             else:
                 order = account.orders.get(award.id)
                 fits = (
                     order is not None
                     and order.book is books[award.period]
-                    and self._lots(award) <= order.lots
+                    and award_lots(award.quantity, self._state) <= order.lots + order.hidden
                 )
             if not fits:
                 return f"{award.participant} has no order {award.id!r} for {award.quantity} in {award.period}"
             seen.add(key)
         return None
 
-    def _lots(self, award: Award) -> int:
-        """On a network a marginal order may get part of a lot. The rest of that lot leaves the book."""
-        return ceil(award.quantity / self._state.settings.lot - 1e-3)
+    def _fits_spread(self, award: Award, order: SpreadOrder, spent: dict[tuple[str, str], float]) -> bool:
+        steps = self._state.lot.steps
+        lots = award_lots(award.quantity, self._state)
+        key = (order.participant, order.id)
+        spent[key] = spent.get(key, 0.0) + award.quantity / self._state.settings.lot
+        within_leg = any(leg.period == award.period and lots <= steps(leg.quantity) for leg in order.legs)
+        return within_leg and spent[key] <= steps(order.total) + 1e-3
 
     def _award(self, award: Award, book: Book) -> Awarded:
         state = self._state
         seq = state.next_seq()
         account = state.account(award.participant)
-        remaining = 0.0
-        if award.option is None:
-            order = account.orders[award.id]
-            self._trading.reduce(order, self._lots(award))
-            remaining = state.lot.value(order.lots)
-        elif award.id in account.flexible:
-            self._flexible.remove(account.flexible[award.id])
+        if award.option is None and (order := account.orders.get(award.id)):
+            self._matcher.reduce(order, award_lots(award.quantity, state))
+            remaining = state.lot.value(order.lots + order.hidden)
+        else:
+            remaining = self._flexible.award(award)
         book.winners.add(award.participant)
         if state.networked:
             bus = award.bus or state.rules.buses[0]
             lots = award.quantity / state.settings.lot
-            book.positions[bus] = book.positions.get(bus, 0.0) + (lots if award.side == "sell" else -lots)
+            for totals in (book.positions, book.awarded):
+                totals[bus] = totals.get(bus, 0.0) + (lots if award.side == "sell" else -lots)
         return Awarded(
             seq,
             award.participant,
@@ -216,7 +250,7 @@ class Auctions:
     def _end(self, part: Part, status: Literal["optimal", "feasible", "failed"], detail: str) -> Event:
         for book in self._books(part):
             book.frozen = False
-        self._trading.resume_expiries()
+        self._matcher.expiries.resume()
         seq = self._state.next_seq()
         if part is None:
             self.running = None

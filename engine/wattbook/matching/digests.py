@@ -13,7 +13,7 @@ from wattbook.protocol.layouts import command_layout
 
 
 def of_content(command: Any) -> int:
-    """The digest of any command. Accepted limit orders and cancellations have quicker ones, below."""
+    """The digest of any command. Limit orders, modifications and cancellations have quicker ones, below."""
     values, later = command_layout(command)
     content = [command.__struct_config__.tag, [_plain(value) for value in values]]
     if later:
@@ -31,6 +31,14 @@ def _plain(value: object) -> object:
 def of_limit(period: int, ticks: int, lots: int, flags: int) -> int:
     """`period` is the digest of the period's key, and `flags` sums up the rest of the order."""
     return _with_number(_with_number(_with_number(period, ticks), lots), flags) & 0xFFFFFF
+
+
+def of_terms(expires: datetime | None, bus: str | None, peak: int, post_only: bool) -> int:
+    """An order's rarer fields as a part of its flags."""
+    if expires is None and bus is None and not peak and not post_only:
+        return 0
+    later = f" {peak} {post_only}" if peak or post_only else ""
+    return of_text(f"{expires and expires.timestamp()} {bus!r}{later}") << 3
 
 
 def of_text(text: str) -> int:

@@ -3,17 +3,19 @@
 A host reads what is here, and changes the market only through `run` and `apply`.
 """
 
-from collections.abc import Iterator, Mapping
-from typing import NamedTuple, Self
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Literal, NamedTuple, Self
 
 from wattbook.matching import dispatch, invariants, snapshot
 from wattbook.matching.auctions import Part
-from wattbook.matching.book import Account
-from wattbook.matching.flexible import periods_of
+from wattbook.matching.book import Account, Book
+from wattbook.matching.flexible import AuctionOrder, option_count, parent_of, periods_of
+from wattbook.matching.lines import Room
 from wattbook.matching.market import Market
+from wattbook.matching.refusal import Refusal
 from wattbook.protocol.auction import AuctionBook, BookOrder, Dispatch
-from wattbook.protocol.commands import Command
-from wattbook.protocol.entries import Configure, Register
+from wattbook.protocol.commands import Command, UpdateNetwork
+from wattbook.protocol.entries import Configure, Register, SetLines, SetRoom
 from wattbook.protocol.periods import Period
 from wattbook.protocol.resources import Resource
 
@@ -28,6 +30,8 @@ class Business(NamedTuple):
     flexible: list[tuple[set[Period], int]]
     """The periods that each flexible order ties together, and how many options it has."""
     resources: list[Resource]
+    has_loads: bool
+    """Whether the operator has given the case loads."""
 
 
 class HostedMarket(Market):
@@ -78,8 +82,8 @@ class HostedMarket(Market):
         return state.calendar.key(period) if state.live else period
 
     def book_changes(self) -> dict[str, int]:
-        """For each book, a number that changes with its public data."""
-        return {str(book.key): book.changed for book in self._parts.state.books.values()}
+        """For each book, a number that grows with its public data."""
+        return {str(book.key): book.changed + book.rooms_set for book in self._parts.state.books.values()}
 
     def has_answered(self, participant: str, command_id: str) -> bool:
         account = self._parts.state.accounts.get(participant)
@@ -94,11 +98,71 @@ class HostedMarket(Market):
         parts = self._parts
         books = parts.state.books.values()
         return Business(
-            {book.period for book in books if book.auction_only.lots},
+            {book.period for book in books if book.auction_only.first is not None},
             {book.period for book in books if book.changed or book.positions or book.served},
-            [(periods_of(order), len(order.options)) for order in parts.flexible.orders.values()],
+            [self._tied(order) for order in parts.flexible.orders.values()],
             list(parts.resources.declared.values()),
+            parts.updates.has_loads(),
         )
+
+    def _tied(self, order: AuctionOrder) -> tuple[set[Period], int]:
+        periods = periods_of(order)
+        if (parent := parent_of(order)) is not None:
+            periods |= periods_of(self._parts.flexible.orders[order.participant, parent])
+        return periods, option_count(order)
+
+    @property
+    def halts(self) -> list[tuple[str | None, Period | None]]:
+        """Each halt's participant and period. None stands for all of them."""
+        return list(self._parts.state.halts.scopes)
+
+    def is_halted(self, period: Period) -> bool:
+        state = self._parts.state
+        return state.any_halt and state.halts.covers(None, state.calendar.key(period))
+
+    @property
+    def lines(self) -> SetLines:
+        lines = self._parts.state.lines
+        return lines.entry if lines else SetLines()
+
+    def network_updates(self) -> UpdateNetwork | None:
+        return self._parts.updates.of()
+
+    def period_state(self, period: Period) -> Literal["open", "not yet", "never"]:
+        """Whether orders for a period would be taken. "not yet" includes one that is frozen."""
+        state = self._parts.state
+        try:
+            key = state.calendar.key(period)
+        except Refusal:
+            return "never"
+        try:
+            book = state.find_book(key)
+            if book is None:
+                state.calendar.check_open(key, state.time)
+        except Refusal as refusal:
+            return "never" if refusal.reason == "gate_closed" else "not yet"
+        return "not yet" if book and book.frozen else "open"
+
+    def has_room(self, period: Period, room: SetRoom | None = None) -> bool:
+        """Whether a period has its room; or has just this room now, after its trades."""
+        book = self._parts.state.find_book(period)
+        if book is None or book.room is None:
+            return False
+        if room is None:
+            return True
+        return (
+            book.room.entry.limits == room.limits
+            and book.room.amounts() == Room(book.room.lines, room).amounts()
+        )
+
+    def firm_results(self, periods: Sequence[Period]) -> AuctionBook:
+        """All that decides the flows in these periods, which must be open."""
+        state = self._parts.state
+        books: dict[Period, Book] = {}
+        for period in periods:
+            key = state.calendar.key(period)
+            books.setdefault(key, state.books.get(key) or Book(key, self.spelling(period)))
+        return self._parts.auctions.firm_results(list(books.values()))
 
     @property
     def auction_running(self) -> bool:

@@ -2,7 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any
+from heapq import heapify, heappop, heappush
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+_CARRY = 2**62
+_NO_RANK = -(2**62)
+_MOST_NEAR = 1024
 
 
 class Queued:
@@ -18,14 +26,15 @@ class Queued:
 class Level:
     """A queue of orders."""
 
-    __slots__ = ("first", "last", "lots", "rank")
+    __slots__ = ("carry", "first", "last", "lots", "rank")
     rank: int
     lots: int
+    carry: int
     first: Any
     last: Any
 
     def __init__(self) -> None:
-        self.rank = self.lots = 0
+        self.rank = self.lots = self.carry = 0
         self.first = self.last = None
 
     def append(self, order: Queued) -> None:
@@ -36,7 +45,7 @@ class Level:
         else:
             self.last.behind = order
         self.last = order
-        self.lots += order.lots
+        self.count(order.lots)
 
     def remove(self, order: Queued) -> None:
         if order.ahead is None:
@@ -48,7 +57,21 @@ class Level:
         else:
             order.behind.ahead = order.ahead
         order.level = order.ahead = order.behind = None
-        self.lots -= order.lots
+        self.count(-order.lots)
+
+    def count(self, lots: int) -> None:
+        """Add to the level's total, which can be more than 64 bits hold."""
+        self.lots += lots
+        if self.lots >= _CARRY:
+            self.lots -= _CARRY
+            self.carry += 1
+        elif self.lots < 0:
+            self.lots += _CARRY
+            self.carry -= 1
+
+    def total(self) -> int:
+        carry: Any = self.carry
+        return int(carry * _CARRY + self.lots)
 
     def orders(self) -> list[Any]:
         found = []
@@ -62,39 +85,51 @@ class Level:
 def new_level(rank: int) -> Level:
     level = Level.__new__(Level)  # compiled code would call a constructor the slow way
     level.rank = rank
-    level.lots = 0
+    level.lots = level.carry = 0
     level.first = level.last = None
     return level
 
 
 class Ladder:
-    """One side's levels, worst first, so that the busy end of the list is the cheap one to change.
+    """The levels of one side in one zone of the network.
 
     A level's rank is its price in ticks for bids and minus that for asks: higher is better on both sides.
+    The best levels are a short sorted list, worst first, so that its busy end is the cheap one to change.
+    Those behind them need no order until the list runs out, so they wait in a dictionary and a heap.
     Empty levels stay until they are in the way, since creating and deleting them dominates thin books.
     """
 
-    def __init__(self) -> None:
-        self.levels: list[Level] = []
-        self._tidy_at = 256
+    def __init__(self, zone: int) -> None:
+        self.zone = zone
+        self.ceiling = _NO_RANK  # no order has a higher rank
+        self._near: list[Level] = []
+        self._far: dict[int, Level] = {}
+        self._far_heap: list[int] = []  # of minus the ranks
+        self._floor = _NO_RANK  # ranks below this are far
+        self._tidy_at = self._tidy_far_at = 256
 
     def best(self) -> Level | None:
-        while self.levels:
-            level = self.levels[-1]
+        while self._near or self._refill():
+            level = self._near[-1]
             if level.first is not None:
+                self.ceiling = level.rank
                 return level
-            self.levels.pop()
+            self._near.pop()
+        self.ceiling = _NO_RANK
         return None
 
     def level(self, rank: int) -> Level:
         """The level of this rank, made if need be."""
-        if len(self.levels) >= self._tidy_at:
+        self.ceiling = max(self.ceiling, rank)
+        if len(self._near) >= self._tidy_at:
             self._tidy()
+        if rank < self._floor:
+            return self._far_level(rank)
         low = 0
-        high = len(self.levels)
+        high = len(self._near)
         while low < high:
             middle = (low + high) >> 1
-            level = self.levels[middle]
+            level = self._near[middle]
             if level.rank == rank:
                 return level
             if level.rank < rank:
@@ -102,19 +137,105 @@ class Ladder:
             else:
                 high = middle
         level = new_level(rank)
-        self.levels.insert(low, level)
+        self._near.insert(low, level)
         return level
+
+    def ranked(self) -> Iterator[Level]:
+        """The levels that hold orders, best first. The ladder must not change meanwhile."""
+        for level in reversed(self._near):
+            if level.first is not None:
+                yield level
+        for rank in sorted(self._far, reverse=True):
+            level = self._far[rank]
+            if level.first is not None:
+                yield level
 
     def top(self, count: int) -> list[Level]:
         """The best levels that hold orders, best first."""
-        found: list[Level] = []
-        for level in reversed(self.levels):
-            if len(found) >= count:
-                break
-            if level.first is not None:
-                found.append(level)
-        return found
+        while True:
+            found: list[Level] = []
+            for level in reversed(self._near):
+                if len(found) >= count:
+                    return found
+                if level.first is not None:
+                    found.append(level)
+            if len(found) >= count or not self._far:
+                return found
+            self._near = found[::-1]
+            while len(self._near) < count and self._refill():
+                pass
+
+    def _far_level(self, rank: int) -> Level:
+        key = rank
+        level = self._far.get(key)
+        if level is None:
+            if len(self._far) >= self._tidy_far_at:
+                self._tidy_far()
+            level = self._far[key] = new_level(rank)
+            heappush(self._far_heap, -rank)
+        return level
+
+    def _refill(self) -> bool:
+        """Bring the best far levels near. Returns whether there were any."""
+        if not self._far:
+            return False
+        taken = [self._far.pop(-heappop(self._far_heap)) for _ in range(min(len(self._far), _MOST_NEAR // 8))]
+        level = taken[-1]
+        self._floor = level.rank if self._far else _NO_RANK
+        taken.reverse()
+        self._near[:0] = taken
+        return True
 
     def _tidy(self) -> None:
-        self.levels = self.top(len(self.levels))[::-1]
-        self._tidy_at = 2 * len(self.levels) + 256
+        near = [level for level in self._near if level.first is not None]
+        if len(near) > _MOST_NEAR:
+            for level in near[: -_MOST_NEAR // 2]:
+                self._far[level.rank] = level
+                heappush(self._far_heap, -level.rank)
+            near = near[-_MOST_NEAR // 2 :]
+            level = near[0]
+            self._floor = level.rank
+        self._near = near
+        self._tidy_at = 2 * len(near) + 256
+
+    def _tidy_far(self) -> None:
+        empty = [level.rank for level in self._far.values() if level.first is None]
+        if 4 * len(empty) > len(self._far):
+            for rank in empty:
+                del self._far[rank]
+            self._far_heap = [-rank for rank in self._far]
+            heapify(self._far_heap)
+        self._tidy_far_at = 2 * len(self._far) + 256
+
+
+class Side:
+    """The bids or the asks of a book. Orders that the network cannot tell apart share a ladder."""
+
+    def __init__(self) -> None:
+        self.ladders = [Ladder(0)]
+        self._by_zone: list[Ladder | None] = [self.ladders[0]]
+
+    def ladder(self, zone: int) -> Ladder:
+        while zone >= len(self._by_zone):
+            self._by_zone.append(None)
+        ladder = self._by_zone[zone]
+        if ladder is None:
+            ladder = self._by_zone[zone] = Ladder(zone)
+            self.ladders.append(ladder)
+        return ladder
+
+    def best(self) -> Level | None:
+        found = None
+        for ladder in self.ladders:
+            level = ladder.best()
+            if level is not None and (found is None or level.rank > found.rank):
+                found = level
+        return found
+
+    def depth(self, count: int) -> list[tuple[int, int]]:
+        """The rank and the visible lots of the best prices."""
+        totals: dict[int, int] = {}
+        for ladder in self.ladders:
+            for level in ladder.top(count):
+                totals[level.rank] = totals.get(level.rank, 0) + level.total()
+        return sorted(totals.items(), reverse=True)[: max(count, 0)]

@@ -1,16 +1,19 @@
 cimport cython
 from libc.stdint cimport int64_t
 
-from wattbook.matching.book cimport Account, Book
+from wattbook.matching cimport digests
+from wattbook.matching.book cimport Account, Book, Order
 from wattbook.matching.ladder cimport Level
 from wattbook.matching.state cimport MarketState
 from wattbook.matching.trading cimport Trading
 
-cdef object Accepted, Cancelled, astuple, Cancel, Limit, Modify, Query
+cdef object Accepted, Cancelled, Rejected, astuple, Cancel, Limit, Modify, Query
 cdef dict _KINDS
 cdef Py_ssize_t _LONGEST_ID
 
 cdef bint _is_new(Account account, str command_id) except -1
+@cython.locals(detail=str)
+cdef _no_such_order(int64_t seq, str participant, str command_id, str order_id)
 
 cdef class Market:
     cdef MarketState _state
@@ -22,14 +25,18 @@ cdef class Market:
     @cython.locals(state=MarketState)
     cpdef list advance(self, double time)
     @cython.locals(state=MarketState, book=Book, bid=Level, ask=Level)
-    cpdef tuple best(self, period)
-    @cython.locals(account=Account, events=list)
+    cpdef tuple best(self, period, bus=*)
     cpdef list limit(
-        self, str participant, str id, str side, period, price, quantity, str tif=*, expires=*, bus=*
+        self, str participant, str id, str side, period, price, quantity, str tif=*, expires=*, bus=*,
+        peak=*, post_only=*,
     )
-    @cython.locals(account=Account)
     cpdef double cancel(self, str participant, str id, str order) except -1
     @cython.locals(events=list, seq=int64_t)
     cdef list _limit(self, Account account, tuple row)
-    @cython.locals(seq=int64_t)
-    cdef list _cancel(self, Account account, str command_id, str order)
+    @cython.locals(order=Order, seq=int64_t)
+    cdef list _cancel(self, Account account, command, str command_id, str order_id)
+    @cython.locals(order=Order, digest=int64_t)
+    cdef list _modify(self, Account account, command, str command_id, str order_id, price, quantity)
+    cdef list _missing(self, Account account, str command_id, str order_id, int64_t digest)
+    @cython.locals(events=list)
+    cdef list _unless_rejected(self, str participant, command)

@@ -7,24 +7,23 @@ from typing import TYPE_CHECKING, Any
 
 from msgspec.structs import astuple
 
-from wattbook.matching import digests, dispatch, snapshot
+from wattbook.matching import digests, dispatch, queries, snapshot
 from wattbook.matching.book import Account
 from wattbook.matching.deadlines import pass_deadlines
-from wattbook.matching.operator_commands import check_operator
 from wattbook.matching.parts import Parts
 from wattbook.matching.refusal import Refusal
 from wattbook.matching.state import MarketState
-from wattbook.matching.trading import Trading
 from wattbook.protocol import entries
-from wattbook.protocol.commands import MAX_ID_LENGTH, Cancel, Limit, Modify, OrdersQuery, Query, StateQuery
-from wattbook.protocol.events import Accepted, Cancelled, CommandRejected, Orders, Rejected, State
+from wattbook.protocol.commands import MAX_ID_LENGTH, Cancel, Limit, Modify, Query
+from wattbook.protocol.events import Accepted, Cancelled, CommandRejected, Rejected
 from wattbook.protocol.public import Depth
 from wattbook.protocol.settings import Settings
 
 if TYPE_CHECKING:
     from datetime import datetime
 
-    from wattbook.matching.ladder import Ladder
+    from wattbook.matching.ladder import Side as BookSide
+    from wattbook.matching.trading import Trading
     from wattbook.protocol.auction import AuctionBook
     from wattbook.protocol.commands import Command, Side, TimeInForce
     from wattbook.protocol.events import Event
@@ -44,6 +43,13 @@ def _is_new(account: Account, command_id: str) -> bool:
     return 0 < len(command_id) <= _LONGEST_ID and not account.answers.has(command_id)
 
 
+def _no_such_order(seq: int, participant: str, command_id: str, order_id: str) -> Rejected:
+    detail = f"the sender has no open order {order_id!r}"
+    return Rejected(
+        seq, participant, command_id, "unknown_order", detail[:300] if len(detail) > 300 else detail
+    )
+
+
 class Market:
     """Commands go in and events come out.
 
@@ -53,8 +59,8 @@ class Market:
 
     def __init__(self, settings: Settings | None = None, *, live: bool = False) -> None:
         self._state = MarketState(entries.Configure(settings or Settings()), live)
-        self._trading = Trading(self._state)
-        self._parts = Parts(self._state, self._trading)
+        self._parts = Parts(self._state)
+        self._trading: Trading = self._parts.trading
 
     def apply(self, participant: str, command: Command) -> list[Event]:
         """Answer one command. The answer comes first, and then what followed from it.
@@ -63,7 +69,7 @@ class Market:
         before gets just its first answer. Each order of the participant "" has an owner of its own.
         """
         kind: type = type(command)
-        if kind is not Limit and kind is not Cancel:
+        if kind is not Limit and kind is not Cancel and kind is not Modify:
             kind = _KINDS.get(kind) or _kind_of(command)
         if kind is Query:
             return [self._query(participant, command)]
@@ -75,10 +81,10 @@ class Market:
             known: Any = command  # `kind` has narrowed it, which mypy cannot see
             if kind is Limit:
                 return self._limit(account, astuple(known))
-            if kind is Cancel and not (account.flexible and known.order in account.flexible):
-                return self._cancel(account, command_id, known.order)
+            if kind is Cancel:
+                return self._cancel(account, known, command_id, known.order)
             if kind is Modify:
-                return self._trading.modify(account, known)
+                return self._modify(account, known, command_id, known.order, known.price, known.quantity)
             return dispatch.apply(self._parts, account, command)
         except Refusal as refusal:
             return [self._reject(account, command, refusal)]
@@ -94,26 +100,16 @@ class Market:
         tif: TimeInForce = "gtc",
         expires: datetime | None = None,
         bus: str | None = None,
+        peak: float | None = None,
+        post_only: bool = False,
     ) -> list[Event]:
-        """`apply` for a `Limit`, and quicker: returns just the consequences, or raises `CommandRejected`."""
-        account = self._state.account(participant)
-        if _is_new(account, id):
-            events: list[Event] = []
-            try:
-                self._trading.limit(account, id, side, period, price, quantity, tif, expires, bus, events)
-                return events
-            except Refusal:
-                pass  # nothing has changed, and `apply` knows how to answer
-        return self._unless_rejected(participant, Limit(id, side, period, price, quantity, tif, expires, bus))
+        """`apply` for a `Limit`: returns just the consequences, or raises `CommandRejected`."""
+        return self._unless_rejected(
+            participant, Limit(id, side, period, price, quantity, tif, expires, bus, peak, post_only)
+        )
 
     def cancel(self, participant: str, id: str, order: str) -> float:
-        """`apply` for a `Cancel`, and quicker: returns the quantity removed, or raises `CommandRejected`."""
-        account = self._state.account(participant)
-        if _is_new(account, id):
-            try:
-                return self._trading.cancel(account, id, order)
-            except Refusal:
-                pass  # also for a flexible order
+        """`apply` for a `Cancel`: returns the quantity removed, or raises `CommandRejected`."""
         events: list[Any] = self._unless_rejected(participant, Cancel(id, order))
         return float(events[0].quantity) if events else 0.0
 
@@ -159,18 +155,20 @@ class Market:
     @property
     def resting(self) -> int:
         """How many orders are open, auction-only and flexible ones included."""
-        return self._trading.resting + len(self._parts.flexible.orders)
+        return self._parts.matcher.resting + len(self._parts.flexible.orders)
 
     def open_periods(self) -> list[Period]:
         """Live: the periods before their gates. Otherwise: those that commands have named."""
         return self._state.open_periods()
 
-    def best(self, period: Period) -> tuple[float | None, float | None]:
-        """The highest bid and the lowest ask."""
+    def best(self, period: Period, bus: str | None = None) -> tuple[float | None, float | None]:
+        """The highest bid and the lowest ask; with `bus`, of those to which its lines have room."""
         state = self._state
         book = state.find_book(period)
         if book is None:
             return None, None
+        if bus is not None and state.lines is not None:
+            return self._parts.congestion.reachable(book, state.zone(bus))
         bid, ask = book.bids.best(), book.asks.best()
         return (
             None if bid is None else state.tick.value(bid.rank),
@@ -182,8 +180,15 @@ class Market:
         book = self._state.find_book(period)
         if book is None:
             return Depth(seq=self.seq, period=period)
-        bids, asks = self._levels(book.bids, 1, levels), self._levels(book.asks, -1, levels)
-        return Depth(seq=self.seq, period=book.period, bids=bids, asks=asks)
+        congestion = self._parts.congestion
+        return Depth(
+            seq=self.seq,
+            period=book.period,
+            bids=self._levels(book.bids, 1, levels),
+            asks=self._levels(book.asks, -1, levels),
+            room=congestion.line_rooms(book),
+            reach=congestion.reach(book),
+        )
 
     def auction_book(self) -> AuctionBook:
         """What the auction that a `StartAuction` entry began has to clear."""
@@ -197,38 +202,62 @@ class Market:
         """Takes the command's fields as a tuple: one call, where reading each would cost twice as much."""
         events: list[Any] = [None]
         seq = self._trading.limit(
-            account, row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7], events
+            account, row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7], row[8], row[9], events
         )
         events[0] = Accepted(seq, account.name, row[0])
         return events
 
-    def _cancel(self, account: Account, command_id: str, order: str) -> list[Event]:
-        quantity = self._trading.cancel(account, command_id, order)
+    def _cancel(self, account: Account, command: Cancel, command_id: str, order_id: str) -> list[Event]:
+        order = account.orders.get(order_id)
+        if order is None:
+            if order_id in account.flexible:
+                return dispatch.apply(self._parts, account, command)
+            return self._missing(account, command_id, order_id, digests.of_text(order_id))
+        quantity = self._trading.cancel(order, command_id)
         seq, name = self._state.seq, account.name
-        return [Accepted(seq - 1, name, command_id), Cancelled(seq, name, order, quantity, "requested")]
+        return [Accepted(seq - 1, name, command_id), Cancelled(seq, name, order_id, quantity, "requested")]
+
+    def _modify(
+        self,
+        account: Account,
+        command: Modify,
+        command_id: str,
+        order_id: str,
+        price: float | None,
+        quantity: float | None,
+    ) -> list[Event]:
+        if price is None and quantity is None:
+            raise Refusal("malformed", "modify needs a price, a quantity or both")
+        order = account.orders.get(order_id)
+        if order is not None:
+            return self._trading.modify(order, command, command_id, price, quantity)
+        if order_id in account.flexible:
+            raise Refusal("not_permitted", "a flexible order cannot be modified: cancel it and send another")
+        digest = self._trading.modify_digest(command, order_id, price, quantity)
+        return self._missing(account, command_id, order_id, digest)
+
+    def _missing(self, account: Account, command_id: str, order_id: str, digest: int) -> list[Event]:
+        """Bots often aim at an order that has just been filled, so this rejection is no exception."""
+        account.answers.remember_missing_order(command_id, self._state.seq, digest, self._state.ids_kept)
+        return [_no_such_order(self._state.seq, account.name, command_id, order_id)]
 
     def _unless_rejected(self, participant: str, command: Command) -> list[Event]:
-        answer, *consequences = self.apply(participant, command)
-        if isinstance(answer, Rejected):
+        events = self.apply(participant, command)
+        answer = events.pop(0)
+        if type(answer) is Rejected:
             raise CommandRejected(answer)
-        return consequences
+        return events
 
-    def _levels(self, ladder: Ladder, sign: int, count: int) -> tuple[tuple[float, float], ...]:
+    def _levels(self, side: BookSide, sign: int, count: int) -> tuple[tuple[float, float], ...]:
         tick, lot = self._state.tick, self._state.lot
-        return tuple([(tick.value(sign * level.rank), lot.value(level.lots)) for level in ladder.top(count)])
+        return tuple([(tick.value(sign * rank), lot.value(lots)) for rank, lots in side.depth(count)])
 
     def _query(self, participant: str, command: Command) -> Event:
-        """Queries change nothing, so they are neither remembered nor journaled, and always get news."""
         account = self._state.accounts.get(participant) or Account(participant)
         if not _is_new(account, command.id):
             return self._answer_again(account, command)
-        if isinstance(command, OrdersQuery):
-            return Orders(self.seq, participant, command.id, self._parts.orders.listed(account))
         try:
-            if isinstance(command, StateQuery):
-                check_operator(participant)
-                return State(self.seq, participant, command.id, self.state_hash(), self.resting)
-            raise Refusal("not_permitted", "only a market with a journal keeps a history")
+            return queries.answer(self._parts, account, command)
         except Refusal as refusal:
             return Rejected(self.seq, participant, command.id, refusal.reason, refusal.detail)
 
@@ -236,9 +265,11 @@ class Market:
         if not 0 < len(command.id) <= _LONGEST_ID:
             detail = f"an id has 1 to {_LONGEST_ID} characters"
             return Rejected(self.seq, account.name, command.id[: 8 * _LONGEST_ID], "invalid_id", detail)
-        first, digest = account.answers.first(account.name, command.id)
+        first, seq, digest = account.answers.first(account.name, command.id)
         digest_of = digests.of_content if isinstance(first, Rejected) else self._trading.accepted_digest
-        if digest == digest_of(command):
+        if first is None and isinstance(command, Cancel | Modify):
+            first = _no_such_order(seq, account.name, command.id, command.order)
+        if first is not None and digest == digest_of(command):
             return first
         detail = f"the id {command.id!r} was used for a command with other content"
         return Rejected(self.seq, account.name, command.id, "duplicate_id", detail)

@@ -5,18 +5,24 @@ from __future__ import annotations
 from math import inf
 from typing import TYPE_CHECKING
 
-from wattbook.matching.book import Account, Book
+from wattbook.matching import digests
+from wattbook.matching.book import Account, Book, Place, Wallet
 from wattbook.matching.calendar import Calendar
+from wattbook.matching.halts import Halts
 from wattbook.matching.refusal import Refusal, over_limit
 from wattbook.protocol.commands import MAX_ID_LENGTH
 from wattbook.protocol.periods import period_order
 from wattbook.protocol.units import Grid
 
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from wattbook.matching.lines import Lines
     from wattbook.protocol.entries import Configure, Register
     from wattbook.protocol.periods import Period
 
 _MOST_SPELLINGS = 4096
+_MOST_PLACES = 1024
 _MOST_IDLE_ACCOUNTS = 10_000
 
 
@@ -28,6 +34,11 @@ class MarketState:
         self.deadline = inf  # no gate closes and no order expires before this
         self.books: dict[Period, Book] = {}
         self.accounts: dict[str, Account] = {}
+        self.wallets: dict[str, Wallet] = {}  # also of those who own a case's resources, and send nothing
+        self.on_new_account: Callable[[Account], None] | None = None
+        self.halts = Halts()
+        self.any_halt = False
+        self.lines: Lines | None = None
         self.registrations: dict[str, Register] = {}
         self.spellings: dict[Period, Book] = {}
         self._prune_at = _MOST_IDLE_ACCOUNTS
@@ -37,8 +48,13 @@ class MarketState:
         self.rules = rules
         self.settings = settings = rules.settings
         self.calendar = Calendar(settings, self.live)
-        self.tick = Grid(settings.tick)
-        self.lot = Grid(settings.lot)
+        self.tick = Grid(settings.tick, rules.revision > 1)
+        self.lot = Grid(settings.lot, rules.revision > 1)
+        terms = settings.settlement
+        self.has_fees = bool(terms.buyer_fee or terms.seller_fee or terms.tax_rate)
+        self._tax_rate = terms.tax_rate
+        self._buyer_fee = terms.buyer_fee * (1 + terms.tax_rate) / settings.tick
+        self._seller_fee = terms.seller_fee * (1 + terms.tax_rate) / settings.tick
         self.min_ticks = self.tick.steps(self.tick.round_up(settings.price_min))
         self.max_ticks = self.tick.steps(self.tick.round_down(settings.price_max))
         self.max_lots = self.lot.steps(self.lot.round_down(settings.limits.order_quantity))
@@ -53,6 +69,26 @@ class MarketState:
             book.gate = self.calendar.gate(book.key)
             self.deadline = min(self.deadline, book.gate)
         self.share_memory()
+        self.forget_places()
+
+    def set_lines(self, lines: Lines | None) -> None:
+        self.lines = lines
+        self.forget_places()
+
+    def forget_places(self) -> None:
+        for account in self.accounts.values():
+            account.places.clear()
+
+    def cost(self, is_buy: bool, ticks: float) -> float:
+        """What a lot at this price costs its buyer or its seller, in ticks, with fees and tax."""
+        if not self.has_fees:
+            return ticks if is_buy else -ticks
+        return (
+            ticks + self._tax_rate * max(ticks, 0.0) + self._buyer_fee if is_buy else self._seller_fee - ticks
+        )
+
+    def money(self, ticks_times_lots: float) -> float:
+        return self.tick.value(self.lot.value(ticks_times_lots))
 
     def next_seq(self) -> int:
         self.seq += 1
@@ -63,9 +99,16 @@ class MarketState:
         if account is None:
             if len(self.accounts) >= self._prune_at and not self.settings.limits.remembered_ids_each:
                 self._drop_idle_accounts()
-            account = self.accounts[name] = Account(name)
+            account = self.accounts[name] = Account(name, self.wallet(name))
             self.share_memory()
+            if self.on_new_account is not None:
+                self.on_new_account(account)
         return account
+
+    def wallet(self, name: str) -> Wallet:
+        if name not in self.wallets:
+            self.wallets[name] = Wallet()
+        return self.wallets[name]
 
     def share_memory(self) -> None:
         limits = self.settings.limits
@@ -75,7 +118,19 @@ class MarketState:
 
     def _drop_idle_accounts(self) -> None:
         """A recorded stream may name a new participant on every line."""
-        self.accounts = {name: held for name, held in self.accounts.items() if held.orders or held.flexible}
+        idle = [name for name, held in self.accounts.items() if not (held.orders or held.flexible)]
+        forgotten = set()
+        for name in idle:
+            account = self.accounts.pop(name)
+            if name and account.limits is None and not account.wallet.paid:
+                del self.wallets[name]
+                forgotten.add(name)
+        for book in self.books.values():
+            for name in [name for name in book.stakes if name in forgotten]:
+                stake, pooled = book.stakes.pop(name), book.stake("")
+                pooled.bought += stake.bought
+                pooled.sold += stake.sold
+                pooled.auctioned += stake.auctioned
         self._prune_at = 2 * len(self.accounts) + _MOST_IDLE_ACCOUNTS
 
     def book(self, period: Period) -> Book:
@@ -160,15 +215,27 @@ class MarketState:
             raise Refusal("duplicate_id", f"{order_id!r} is the id of an open order")
 
     def check_room(self, account: Account) -> None:
-        if len(account.orders) + len(account.flexible) >= self.max_orders and account.name:
+        if len(account.orders) + len(account.flexible) + account.slices >= self.max_orders and account.name:
             raise over_limit("too many orders are open", "open_orders", self.max_orders)
 
     def check_side(self, account: Account, book: Book, is_buy: bool) -> None:
         if account.name and book.sides.get(account.name, is_buy) != is_buy:
             raise Refusal("both_sides", f"each participant takes one side in period {book.period}")
 
-    def bus(self, account: Account, bus: str | None) -> str | None:
+    def place(self, account: Account, bus: str | None) -> Place:
         """Where an order or resource sits. Whoever is not registered, as on an open market, may choose."""
+        place = account.places.get(bus)
+        if place is None:
+            allowed = self._allowed_bus(account, bus)
+            place = Place(allowed, self.zone(allowed), digests.of_terms(None, bus, 0, False))
+            if len(account.places) < _MOST_PLACES:
+                account.places[bus] = place
+        return place
+
+    def zone(self, bus: str | None) -> int:
+        return 0 if self.lines is None or bus is None else self.lines.zones.get(bus, 0)
+
+    def _allowed_bus(self, account: Account, bus: str | None) -> str | None:
         if bus is not None and len(bus) > MAX_ID_LENGTH:
             raise Refusal("unknown_bus", f"a bus has at most {MAX_ID_LENGTH} characters")
         if not self.networked:

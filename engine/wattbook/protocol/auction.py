@@ -9,7 +9,7 @@ from typing import Literal
 
 from msgspec import UNSET, Struct, UnsetType, field
 
-from wattbook.protocol.commands import Leg, Option, Side
+from wattbook.protocol.commands import Leg, Option, Side, UpdateNetwork
 from wattbook.protocol.periods import Period
 from wattbook.protocol.resources import Resource
 
@@ -132,6 +132,8 @@ class AuctionBook(Struct, frozen=True, kw_only=True):
     headroom: tuple[Headroom, ...] = ()
     charges: dict[str, float] = {}
     """For each store that was declared since its last auction: its MWh at the start of the first period."""
+    updates: UpdateNetwork | None = None
+    """The operator's figures for these periods, which `live_case` puts in place of the case's own."""
     allowances: dict[str, tuple[Headroom, ...]] = {}
     """By resource: its part of its owner's credit and headroom. The live auction works these out."""
 

@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Annotated, Literal
 
-from msgspec import Meta, Struct
+from msgspec import UNSET, Meta, Struct, UnsetType, field
 
 from wattbook.protocol.periods import Period
 from wattbook.protocol.resources import Resource
@@ -35,6 +35,24 @@ class Limit(_Command, frozen=True, tag="limit"):
     tif: TimeInForce = "gtc"
     expires: Moment | None = None
     bus: str | None = None
+    peak: float | None = None
+    """Makes it an iceberg, which shows at most this much at a time."""
+    post_only: bool = False
+    """Cancel it if it would trade on arrival."""
+
+
+class BasketOrder(_Part, frozen=True):
+    side: Side
+    period: Period
+    price: float
+    quantity: float
+    bus: str | None = None
+
+
+class Basket(_Command, frozen=True, tag="basket"):
+    """Fill-or-kill orders, one for each period, that all trade whole or not at all."""
+
+    orders: tuple[BasketOrder, ...]
 
 
 class Modify(_Command, frozen=True, tag="modify"):
@@ -54,6 +72,8 @@ class CancelAll(_Command, frozen=True, tag="cancel_all"):
 
     period: Period | None = None
     side: Side | None = None
+    subject: str | None = None
+    """Operator: cancel this participant's orders instead."""
 
 
 class Leg(_Part, frozen=True):
@@ -106,6 +126,19 @@ class Query(_Command, frozen=True):
 class OrdersQuery(Query, frozen=True, tag="orders"):
     """Ask for the sender's open orders."""
 
+    revision: Revision = 1
+    """From 2 on, options show their `min_ratio`, and an answer that is too large comes in parts."""
+
+
+class ExposureQuery(Query, frozen=True, tag="exposure"):
+    """Ask for the sender's exposure, limits and positions. The operator may ask for another's."""
+
+    subject: str | None = None
+
+
+class AccountsQuery(Query, frozen=True, tag="accounts"):
+    """Operator: ask for the exposure of everyone who has traded, paid or been given limits."""
+
 
 class HistoryQuery(Query, frozen=True, tag="history"):
     """Ask a live market for the sender's trades, awards and other consequences with a `seq` above `since`.
@@ -151,8 +184,101 @@ class CapabilityTest(_Command, frozen=True, tag="capability_test"):
     seed: Annotated[int, Meta(ge=0, le=2**62)] | None = None
 
 
+class SetAccount(_Command, frozen=True, tag="account"):
+    """Operator: set a participant's limits. A figure that is left out stays, and null lifts that limit.
+
+    Without any figure, the participant goes back to the market's defaults.
+    """
+
+    subject: str
+    credit: float | UnsetType | None = UNSET
+    max_import_mw: float | UnsetType | None = UNSET
+    max_export_mw: float | UnsetType | None = UNSET
+
+
+class Payment(_Command, frozen=True, tag="payment"):
+    """Operator: record money that a participant has paid, or (negative) that was paid out to it."""
+
+    subject: str
+    amount: float
+
+
+class Halt(_Command, frozen=True, tag="halt"):
+    """Operator: stop orders, modifications and auctions; or only some periods' or one participant's."""
+
+    periods: tuple[Period, ...] | None = None
+    subject: str | None = None
+
+
+class Resume(_Command, frozen=True, tag="resume"):
+    """Operator: lift every halt, or those of these periods or this participant."""
+
+    periods: tuple[Period, ...] | None = None
+    subject: str | None = None
+
+
+class Bust(_Command, frozen=True, tag="bust"):
+    """Operator: reverse the continuous trade that has this seq."""
+
+    trade: Annotated[int, Meta(ge=0, le=2**62)]
+
+
+class LimitUpdate(_Part, frozen=True, kw_only=True):
+    """A line's limits in one period, or without one in all. Null is no limit; a figure left out stays."""
+
+    period: Period | None = None
+    from_bus: str = field(name="from")
+    to_bus: str = field(name="to")
+    forward_mw: float | UnsetType | None = UNSET
+    backward_mw: float | UnsetType | None = UNSET
+
+
+class LoadUpdate(_Part, frozen=True, kw_only=True):
+    """Replaces the fixed load at a bus, or with `owner` that owner's part of it."""
+
+    period: Period
+    bus: str | None = None
+    mw: float
+    mvar: float | UnsetType = UNSET
+    owner: str | None = None
+
+
+class ForecastUpdate(_Part, frozen=True, kw_only=True):
+    period: Period
+    name: str
+    forecast_mw: float
+
+
+class GridUpdate(_Part, frozen=True, kw_only=True):
+    """Prices are per MWh. `name` may be left out where the case has one grid connection."""
+
+    period: Period
+    name: str | None = None
+    price: float | UnsetType = UNSET
+    export_price: float | UnsetType = UNSET
+    max_import_mw: float | UnsetType = UNSET
+    max_export_mw: float | UnsetType = UNSET
+
+
+Update = LimitUpdate | LoadUpdate | ForecastUpdate | GridUpdate
+
+
+class UpdateNetwork(_Command, frozen=True, tag="network"):
+    """Operator: new figures for the network case, in place of those in its files."""
+
+    limits: tuple[LimitUpdate, ...] = ()
+    loads: tuple[LoadUpdate, ...] = ()
+    forecasts: tuple[ForecastUpdate, ...] = ()
+    grid_prices: tuple[GridUpdate, ...] = ()
+
+
+OperatorCommand = (
+    RunAuction | Meter | CapabilityTest | SetAccount | Payment | Halt | Resume | Bust | UpdateNetwork
+)
+
 Command = (
     Limit
+    | Basket
     | Modify
     | Cancel
     | CancelAll
@@ -162,7 +288,7 @@ Command = (
     | OrdersQuery
     | HistoryQuery
     | StateQuery
-    | RunAuction
-    | Meter
-    | CapabilityTest
+    | ExposureQuery
+    | AccountsQuery
+    | OperatorCommand
 )

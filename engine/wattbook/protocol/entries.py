@@ -4,7 +4,7 @@ from msgspec import Struct
 
 from wattbook.protocol.auction import Outcome
 from wattbook.protocol.commands import Command
-from wattbook.protocol.events import Reason
+from wattbook.protocol.events import Reason, Trade
 from wattbook.protocol.periods import Period
 from wattbook.protocol.settings import Settings
 
@@ -25,6 +25,10 @@ class Configure(_Entry, frozen=True, tag="configure"):
     """Resources that come with the network, whose names no participant may take."""
     revision: int = REVISION
     """A check that a release adds applies from its revision on, so that older records replay without it."""
+    lines: tuple[tuple[str, str], ...] = ()
+    renewables: tuple[str, ...] = ()
+    grids: tuple[str, ...] = ()
+    """These three are what the operator's `network` command can name."""
 
 
 class Advance(_Entry, frozen=True, tag="advance"):
@@ -52,6 +56,10 @@ class Register(_Entry, frozen=True, tag="register"):
     buses: tuple[str, ...] = ()
     token: str = ""
     """Tells this registration from an earlier one of the same name."""
+    credit: float | None = None
+    max_import_mw: float | None = None
+    max_export_mw: float | None = None
+    """Limits that come with the registration, as if set by the operator's `account` command."""
 
 
 class Remove(_Entry, frozen=True, tag="remove"):
@@ -80,4 +88,50 @@ class FailAuction(_Entry, frozen=True, tag="fail_auction"):
     """If given, this ends just the part of the auction that holds these periods."""
 
 
-Entry = Configure | Advance | Submit | Refuse | Register | Remove | StartAuction | FinishAuction | FailAuction
+class SetLines(_Entry, frozen=True, tag="set_lines"):
+    """The limits that continuous trading must respect from here on, all in whole numbers.
+
+    A lot fed in at a bus, and drawn at the reference, moves `factor / scale` lots along each of its lines.
+    """
+
+    lines: tuple[tuple[str, str], ...] = ()
+    """From and to. One that runs from a bus to itself stands for that bus's voltage."""
+    factors: dict[str, tuple[tuple[int, int], ...]] = {}
+    """For each bus: (the line's place in `lines`, factor), by rising place."""
+    scale: int = 1
+    radial: bool = True
+
+
+class SetRoom(_Entry, frozen=True, tag="set_room"):
+    """What each line has left in one period, in lots times the scale. None is no limit.
+
+    An auction that changes a period's flows voids its room. Until the next one, no trade crosses a line.
+    """
+
+    period: Period
+    forward: tuple[int | None, ...]
+    backward: tuple[int | None, ...]
+    limits: tuple[tuple[float | None, float | None], ...] = ()
+    """Forward and backward, in the market's unit. They are only shown."""
+
+
+class RecallTrade(_Entry, frozen=True, tag="recall_trade"):
+    """The trade that the next `bust` command names. The market keeps no list of them, so its host looks."""
+
+    trade: Trade
+
+
+Entry = (
+    Configure
+    | Advance
+    | Submit
+    | Refuse
+    | Register
+    | Remove
+    | StartAuction
+    | FinishAuction
+    | FailAuction
+    | SetLines
+    | SetRoom
+    | RecallTrade
+)

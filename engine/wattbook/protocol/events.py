@@ -6,9 +6,9 @@ acceptance and consequence takes the next `seq`; rejections and query results re
 
 from typing import Literal
 
-from msgspec import Struct
+from msgspec import Struct, field
 
-from wattbook.protocol.commands import Moment, Option, Side, TimeInForce
+from wattbook.protocol.commands import Leg, Moment, Option, Side, TimeInForce
 from wattbook.protocol.errors import WattbookError
 from wattbook.protocol.periods import Period
 from wattbook.protocol.topics import OPERATOR
@@ -84,13 +84,15 @@ class Trade(_Event, frozen=True, tag="trade"):
     sell_order: str
 
 
-class Cancelled(_Event, frozen=True, tag="cancelled"):
+class Cancelled(_Event, frozen=True, tag="cancelled", omit_defaults=True):
     """An order left the book with `quantity` unfilled. For a flexible order that is its largest option."""
 
     participant: str
     order: str
     quantity: float
     reason: CancelReason
+    detail: str = ""
+    """Where the reason does not say it all."""
 
 
 class Awarded(_Event, frozen=True, tag="awarded"):
@@ -150,11 +152,40 @@ class AuctionPartEnded(_Event, frozen=True, tag="auction_part_ended"):
     detail: str
 
 
+class LineRoom(Struct, frozen=True, gc=False):
+    """How much more may be traded along a line and against it, in the market's unit. Null is no limit.
+
+    Below zero, the line is overloaded by that much.
+    """
+
+    from_bus: str = field(name="from")
+    to_bus: str = field(name="to")
+    forward: float | None
+    backward: float | None
+    forward_limit: float | None = None
+    backward_limit: float | None = None
+
+
+class Busted(_Event, frozen=True, tag="busted"):
+    """The operator reversed the trade with the seq `trade`. Sent to both parties and to the operator."""
+
+    trade: int
+    period: Period
+    price: float
+    quantity: float
+    buyer: str
+    seller: str
+    buy_order: str
+    sell_order: str
+    overloads: tuple[LineRoom, ...] = ()
+    detail: str = ""
+
+
 FirstConsequence = (
     Trade | Cancelled | Awarded | Scheduled | CapabilityTestCalled | CapabilityTestRecorded | AuctionEnded
 )
 """Those of revision 1. The first SDK cannot read a history that holds any other, so never add to these."""
-Consequence = FirstConsequence | AuctionPartEnded
+Consequence = FirstConsequence | AuctionPartEnded | Busted
 
 
 class OpenOrder(Struct, frozen=True, gc=False, omit_defaults=True):
@@ -169,6 +200,11 @@ class OpenOrder(Struct, frozen=True, gc=False, omit_defaults=True):
     expires: Moment | None = None
     bus: str | None = None
     options: tuple[Option, ...] = ()
+    peak: float | None = None
+    post_only: bool = False
+    parent: str | None = None
+    legs: tuple[Leg, ...] = ()
+    total: float | None = None
 
 
 class Orders(_Event, frozen=True, tag="orders"):
@@ -197,7 +233,45 @@ class State(_Event, frozen=True, tag="state"):
     resting: int
 
 
-Answer = Accepted | Rejected | Orders | History | State
+class PeriodPosition(Struct, frozen=True, gc=False):
+    """`position` is net energy sold. `can_buy` and `can_sell` are what the connection allows, or null."""
+
+    period: Period
+    position: float
+    can_buy: float | None
+    can_sell: float | None
+
+
+class Standing(Struct, frozen=True, kw_only=True):
+    """`exposure` is `owed` less `paid` plus `open_orders`, and `available` is the `credit` less that."""
+
+    subject: str
+    credit: float | None
+    owed: float
+    paid: float
+    open_orders: float
+    exposure: float
+    available: float | None
+    max_import_mw: float | None
+    max_export_mw: float | None
+    halted: bool = False
+    periods: tuple[PeriodPosition, ...] = ()
+    """The open periods in which it has a position or, under a connection limit, an order."""
+
+
+class Exposure(Standing, frozen=True, kw_only=True, tag_field="type", tag="exposure"):
+    seq: int
+    participant: str
+    id: str
+
+
+class Accounts(_Event, frozen=True, tag="accounts"):
+    participant: str
+    id: str
+    accounts: tuple[Standing, ...]
+
+
+Answer = Accepted | Rejected | Orders | History | State | Exposure | Accounts
 Event = Answer | Consequence
 
 
@@ -206,6 +280,8 @@ def readers(event: Consequence) -> tuple[str, ...]:
     match event:
         case Trade():
             names: tuple[str, ...] = (event.buyer, event.seller)
+        case Busted():
+            names = (event.buyer, event.seller, OPERATOR)
         case AuctionEnded() | AuctionPartEnded():
             names = (OPERATOR,)
         case CapabilityTestCalled() | CapabilityTestRecorded():

@@ -52,6 +52,8 @@ BEFORE_THE_SETTING_EXISTED: dict[str, object] = {
     "settings.auction.premium_cap": 1e12,
     "settings.auction.premium_allocation": "paper",
     "settings.auction.live_time_limit_seconds": 1e12,
+    "settings.network.enforce_limits": False,
+    "settings.accounts": {},
     "settings.broker": {},
     "settings.currency": "",
     "settings.settlement.buyer_fee": 0.0,

@@ -5,6 +5,7 @@ from typing import Literal
 from msgspec import Struct, field
 
 from wattbook.protocol.auction import Flow, Price, Volume
+from wattbook.protocol.events import LineRoom
 from wattbook.protocol.periods import Period
 from wattbook.protocol.settings import Limits
 
@@ -44,6 +45,11 @@ class Status(_Public, frozen=True, kw_only=True, tag="status"):
     """The engine's release."""
     revision: int = 1
     """The revision of the protocol that the engine knows."""
+    halted: bool = False
+    """The operator has stopped the whole market."""
+    halted_periods: tuple[Period, ...] = ()
+    halted_participants: int = 0
+    currency: str = ""
 
 
 class PublicTrade(Struct, frozen=True, gc=False, tag_field="type", tag="trade"):
@@ -56,12 +62,24 @@ class PublicTrade(Struct, frozen=True, gc=False, tag_field="type", tag="trade"):
     time: str
 
 
+class Reach(Struct, frozen=True, gc=False):
+    """The best bid that a seller at this bus can reach, and the best ask that a buyer there can."""
+
+    bus: str
+    bid: float | None
+    ask: float | None
+
+
 class Depth(_Public, frozen=True, kw_only=True, tag="book"):
     """`public/book/<period>`: (price, quantity) levels, best first. Emptied when the gate closes."""
 
     period: Period
     bids: tuple[tuple[float, float], ...] = ()
     asks: tuple[tuple[float, float], ...] = ()
+    room: tuple[LineRoom, ...] = ()
+    """For each limited line."""
+    reach: tuple[Reach, ...] = ()
+    """For each bus, while a line is full. Otherwise every bus reaches the best of `bids` and `asks`."""
 
 
 class AuctionReport(_Public, frozen=True, kw_only=True, tag="auction"):

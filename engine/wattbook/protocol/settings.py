@@ -81,6 +81,8 @@ class NetworkSettings(_Section, frozen=True, kw_only=True):
     base_mva: _Positive = 100.0
     v_min: _Positive = 0.9
     v_max: _Positive = 1.1
+    enforce_limits: bool = True
+    """Whether continuous trades must fit the lines."""
 
     def __post_init__(self) -> None:
         if self.v_min > self.v_max:
@@ -99,6 +101,14 @@ class SettlementSettings(_Section, frozen=True, kw_only=True):
     tax_rate: Annotated[float, Meta(ge=0, le=10)] = 0.0
     """On what a buyer pays for energy at a price above zero, and on all fees."""
     rule: Literal["imbalance", "metered"] = "imbalance"
+
+
+class AccountSettings(_Section, frozen=True, kw_only=True):
+    """For each participant that the operator has given no figure of its own. None is no limit."""
+
+    credit: _NotNegative | None = None
+    max_import_mw: _NotNegative | None = None
+    max_export_mw: _NotNegative | None = None
 
 
 class BrokerSettings(_Section, frozen=True, kw_only=True):
@@ -127,6 +137,7 @@ class Settings(_Section, frozen=True, kw_only=True):
     network: NetworkSettings = field(default_factory=NetworkSettings)
     settlement: SettlementSettings = field(default_factory=SettlementSettings)
     limits: Limits = field(default_factory=Limits)
+    accounts: AccountSettings = field(default_factory=AccountSettings)
     broker: BrokerSettings = field(default_factory=BrokerSettings)
 
     def __post_init__(self) -> None:

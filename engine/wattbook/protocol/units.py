@@ -1,5 +1,6 @@
 """Decimal prices and quantities outside the engine, whole ticks and lots inside it."""
 
+from array import array
 from decimal import Decimal
 from math import floor
 
@@ -10,10 +11,16 @@ MAX_STEPS = 2**44
 """The largest price in ticks or quantity in lots. Floats still tell noise from a real miss here."""
 
 
+def _single(value: float) -> float:
+    return array("f", [value])[0]
+
+
 class Grid:
     """The multiples of one decimal step, such as a tick of 0.0001."""
 
-    def __init__(self, step: float) -> None:
+    def __init__(self, step: float, single_precision: bool = False) -> None:
+        """With `single_precision`, a 32-bit float's form of a value on the grid also means that value."""
+        self._single_precision = single_precision
         numerator, denominator = Decimal(repr(step)).as_integer_ratio()
         self.numerator = float(numerator)
         self.denominator = float(denominator)
@@ -27,8 +34,18 @@ class Grid:
         halfway = exact + 0.5 if exact > 0 else exact - 0.5
         nearest = int(halfway)
         if abs(exact - nearest) > 1e-6 + abs(exact) * 1e-15:
-            return OFF_GRID
+            return self._from_single(value, nearest) if self._single_precision else OFF_GRID
         return nearest
+
+    def _from_single(self, value: float, nearest: int) -> int:
+        if _single(value) != value:
+            return OFF_GRID
+        # Several steps can share one single-precision form. The one with the fewest digits was meant.
+        for digits in range(1, 10):
+            steps = round(float(f"{value:.{digits}g}") * self.denominator / self.numerator)
+            if _single(self.value(steps)) == value:
+                return int(steps)
+        return nearest if _single(self.value(nearest)) == value else OFF_GRID
 
     def value(self, steps: float) -> float:
         """The float nearest to the decimal, so that it prints as that decimal. Half steps are exact too."""

@@ -38,7 +38,11 @@ def is_plain(command: Any) -> bool:
     kind = type(command)
     if kind is Limit:
         return bool(command.tif != "fok")
-    return kind is Cancel or kind is Modify or (kind is CancelAll and command.period is command.side is None)
+    return (
+        kind is Cancel
+        or kind is Modify
+        or (kind is CancelAll and command.period is command.side is command.subject is None)
+    )
 
 
 class _Bucket:

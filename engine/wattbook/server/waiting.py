@@ -5,7 +5,7 @@ from collections import Counter
 import msgspec
 
 from wattbook.matching.hosted import HostedMarket
-from wattbook.protocol.commands import Cancel, CancelAll, Command, Modify
+from wattbook.protocol.commands import Cancel, CancelAll, Command, Halt, Modify
 
 
 class WaitingRoom:
@@ -21,7 +21,7 @@ class WaitingRoom:
 
     def must_wait(self, participant: str, command: Command) -> bool:
         """Whether the command touches the auction, or would overtake a waiting one that it depends on."""
-        if self._market.has_answered(participant, command.id):
+        if isinstance(command, Halt) or self._market.has_answered(participant, command.id):
             return False
         return (
             participant in self._cancelling_all

@@ -1,17 +1,20 @@
 """Put a stream's rows to a market."""
 
+from collections import deque
 from operator import attrgetter
 from pathlib import Path
 
-from wattbook import Event, Rejected
+from wattbook import Basket, Cancel, CancelAll, Event, Flexible, Limit, Modify, Period, Rejected, Trade
 from wattbook.formats.streams import Stream
 from wattbook.formats.streams.rows import ROW_TYPES, BadRow, Row, seconds
 from wattbook.formats.text import FilePath
 from wattbook.hosting.host import Host, rules_for
 from wattbook.matching.hosted import HostedMarket
-from wattbook.protocol.commands import RunAuction
 
-_NOT_JUST_APPLIED = frozenset({BadRow, ROW_TYPES[RunAuction]})
+BUSTABLE_TRADES = 20_000
+"""A `bust` in a stream can name one of this many latest trades."""
+
+_JUST_APPLIED = frozenset(ROW_TYPES[kind] for kind in (Limit, Cancel, Modify, CancelAll, Flexible))
 _participant, _time = attrgetter("participant"), attrgetter("time")
 
 
@@ -25,12 +28,25 @@ class StreamPlayer:
             source = locate_case(stream.settings.network.case, Path(market_file).parent)
             base = read_case(source, stream.settings, stream.options)
             self.market.run(rules_for(stream.settings, base))
-        self._host = Host(self.market, base, self.market.run)
+        self._host = Host(self.market, base, self.market.run, self._find_trade)
+        self._ready: set[Period | None] | None = {None} if base and base.network else None
+        self._trades: deque[Trade] = deque(maxlen=BUSTABLE_TRADES)
+
+    def _find_trade(self, seq: int) -> Trade | None:
+        return next((trade for trade in reversed(self._trades) if trade.seq == seq), None)
 
     def play(self, rows: list[Row]) -> list[list[Event]]:
         """The events of each row: what its time set off, its answer, and what followed."""
-        if not _NOT_JUST_APPLIED.isdisjoint(map(type, rows)):
+        ready = self._ready is None or self._ready.issuperset([getattr(row, "period", None) for row in rows])
+        if not (ready and _JUST_APPLIED.issuperset(map(type, rows))):
             return list(map(self._play, rows))
+        answers = self._apply(rows)
+        self._trades += [
+            event for events in answers if len(events) > 1 for event in events if type(event) is Trade
+        ]
+        return answers
+
+    def _apply(self, rows: list[Row]) -> list[list[Event]]:
         times = list(map(_time, rows))
         if times.count(None) == len(times):
             return list(map(self.market.apply, map(_participant, rows), rows))
@@ -48,4 +64,16 @@ class StreamPlayer:
         passed = [] if time is None else market.advance(time)
         if type(row) is BadRow:
             return [*passed, Rejected(market.seq, row.participant, row.id, row.reason, row.detail)]
-        return passed + self._host.submit(row.participant, row) + self._host.finish_auction()
+        if self._ready is not None and isinstance(row, Limit | Basket | CancelAll):
+            for period in [one.period for one in row.orders] if isinstance(row, Basket) else [row.period]:
+                passed += self._make_ready(period, self._ready)
+        events = passed + self._host.submit(row.participant, row) + self._host.finish_auction()
+        self._trades += [event for event in events if type(event) is Trade]
+        return events
+
+    def _make_ready(self, period: Period | None, ready: set[Period | None]) -> list[Event]:
+        """On a network a period needs its lines' room before its first order."""
+        if period is None or period in ready or (state := self.market.period_state(period)) == "not yet":
+            return []
+        ready.add(period)
+        return self._host.open([period] if state == "open" else [])
