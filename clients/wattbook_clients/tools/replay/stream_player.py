@@ -1,18 +1,14 @@
 """Put a stream's rows to a market."""
 
-from collections import deque
 from operator import attrgetter
 from pathlib import Path
 
 from wattbook import Basket, Cancel, CancelAll, Event, Flexible, Limit, Modify, Period, Rejected, Trade
-from wattbook.formats.streams import Stream
+from wattbook.formats.streams import Stream, open_stream
 from wattbook.formats.streams.rows import ROW_TYPES, BadRow, Row, seconds
 from wattbook.formats.text import FilePath
 from wattbook.hosting.host import Host, rules_for
 from wattbook.matching.hosted import HostedMarket
-
-BUSTABLE_TRADES = 20_000
-"""A `bust` in a stream can name one of this many latest trades."""
 
 _JUST_APPLIED = frozenset(ROW_TYPES[kind] for kind in (Limit, Cancel, Modify, CancelAll, Flexible))
 _participant, _time = attrgetter("participant"), attrgetter("time")
@@ -30,23 +26,29 @@ class StreamPlayer:
             self.market.run(rules_for(stream.settings, base))
         self._host = Host(self.market, base, self.market.run, self._find_trade)
         self._ready: set[Period | None] | None = {None} if base and base.network else None
-        self._trades: deque[Trade] = deque(maxlen=BUSTABLE_TRADES)
+        self._stream, self._market_file = stream, market_file
+        self._trades: dict[int, Trade] | None = None
 
     def _find_trade(self, seq: int) -> Trade | None:
-        return next((trade for trade in reversed(self._trades) if trade.seq == seq), None)
+        """Few streams have a bust, so only the first one starts the keeping of trades, by reading again."""
+        if self._trades is None:
+            stream = self._stream
+            again = open_stream(
+                stream.file.path, format=stream.format, market=self._market_file, options=stream.options
+            )
+            earlier = StreamPlayer(again, self._market_file)
+            self._trades = earlier._trades = {}
+            for row in (row for _, rows in again.batches() for row in rows):
+                if earlier.market.seq >= self.market.seq:
+                    break
+                earlier._play(row)
+        return self._trades.get(seq)
 
     def play(self, rows: list[Row]) -> list[list[Event]]:
         """The events of each row: what its time set off, its answer, and what followed."""
         ready = self._ready is None or self._ready.issuperset([getattr(row, "period", None) for row in rows])
-        if not (ready and _JUST_APPLIED.issuperset(map(type, rows))):
+        if not (ready and self._trades is None and _JUST_APPLIED.issuperset(map(type, rows))):
             return list(map(self._play, rows))
-        answers = self._apply(rows)
-        self._trades += [
-            event for events in answers if len(events) > 1 for event in events if type(event) is Trade
-        ]
-        return answers
-
-    def _apply(self, rows: list[Row]) -> list[list[Event]]:
         times = list(map(_time, rows))
         if times.count(None) == len(times):
             return list(map(self.market.apply, map(_participant, rows), rows))
@@ -68,7 +70,8 @@ class StreamPlayer:
             for period in [one.period for one in row.orders] if isinstance(row, Basket) else [row.period]:
                 passed += self._make_ready(period, self._ready)
         events = passed + self._host.submit(row.participant, row) + self._host.finish_auction()
-        self._trades += [event for event in events if type(event) is Trade]
+        if self._trades is not None:
+            self._trades.update({event.seq: event for event in events if type(event) is Trade})
         return events
 
     def _make_ready(self, period: Period | None, ready: set[Period | None]) -> list[Event]:
