@@ -16,6 +16,12 @@ def test_a_message_names_the_flag_that_settles_an_ambiguous_file(tmp_path):
     assert ("1.5" in printed, "line 4" in printed, "\x1b" in printed) == (True, True, False)
 
 
+def test_notes_are_printed(tmp_path):
+    path = tmp_path / "orders.csv"
+    path.write_text("time,id,side,period,price,quantity\n2,a,buy,1,5,1\n1,b,sell,1,5,2\n")
+    assert "Times run backwards" in wattbook("replay", path).stdout
+
+
 def test_a_stream_sent_to_a_live_market_trades_alike_and_its_data_folder_replays(tmp_path):
     offline = replay(EXAMPLE)
     with LiveMarket(tmp_path, "[auction]\ninterval_minutes = 0", "--open") as market:

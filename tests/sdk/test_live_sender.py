@@ -8,12 +8,13 @@ import pytest
 
 from tests.sdk.conftest import CLOCK, SETTINGS
 from tests.support.live import LiveMarket
-from wattbook import Cancel, CancelAll, InputError, Limit, Market, Modify, Rejected, Trade
+from wattbook import Cancel, CancelAll, Flexible, InputError, Limit, Market, Modify, Rejected, Trade
 from wattbook.formats.streams import open_stream
 from wattbook.journal import read_entries
 from wattbook.mqtt import Endpoint
 from wattbook.protocol.codec import Undecodable
 from wattbook_clients import Client
+from wattbook_clients.replay import replay
 from wattbook_clients.tools.replay.live_sender import SELLER, recorded_periods, send_stream
 
 
@@ -101,6 +102,34 @@ async def test_owners_order_and_mistakes_carry_over_and_a_stream_can_be_sent_twi
         assert summary.reasons == {"duplicate_id": 1, "unknown_order": 1, "unknown_field": 1, "invalid_id": 1}
         assert summary.periods == {"4": "2026-12-22T09:00:00Z", "9": "2026-12-22T10:00:00Z"}
         assert (await state(open_market)).resting == 0
+
+
+async def test_ratios_parents_and_totals_carry_over_from_a_table(open_market, tmp_path):
+    (tmp_path / "orders.csv").write_text(
+        "participant,id,side,period,price,quantity,option,min_ratio,parent,total\n"
+        "plant,start,sell,1,45,4,run,,,\nplant,half,sell,4,45,4,run,0.5,,\nplant,more,sell,3,40,4,run,,start,\n"
+        "plant,car,buy,1,60,7,,,,10\nplant,car,buy,2,60,7,,,,10\n"
+    )
+    rows = open_stream(tmp_path / "orders.csv")
+    async with Client("plant", broker=open_market.url) as plant:
+        summary = await send_stream(rows, Endpoint.parse(open_market.url), periods=recorded_periods(rows))
+        await plant.cancel_all()
+    assert (summary.commands, summary.rejected) == (4, 0)
+    sent = [one for entry in read_entries(open_market.data) for one in getattr(entry, "commands", ())]
+    start, half, more, car = (one for one in sent if isinstance(one, Flexible))
+    assert (half.options[0].min_ratio, more.parent, car.total) == (0.5, start.id, 10)
+    assert [leg.period for leg in car.legs] == [summary.periods["1"], summary.periods["2"]]
+
+
+async def test_icebergs_post_only_orders_and_baskets_trade_as_they_do_offline(open_market, tmp_path):
+    (tmp_path / "orders.csv").write_text(
+        "type,id,side,period,price,quantity,peak,post_only\n"
+        "limit,a,sell,1,5,9,2,\nlimit,b,buy,2,8,1,,yes\nlimit,c,buy,1,8,1,,yes\n"
+        "basket,k,buy,1,6,3\nbasket,k,sell,2,7,1\ncancel_all,z\n"
+    )
+    rows, offline = open_stream(tmp_path / "orders.csv"), replay(tmp_path / "orders.csv")
+    sent = await send_stream(rows, Endpoint.parse(open_market.url), periods=recorded_periods(rows))
+    assert (sent.rejected, sent.trades, sent.volume) == (0, offline.trades, offline.volume) == (0, 3, 4)
 
 
 async def test_a_speed_paces_the_stream_and_scales_the_orders_lives(open_market):

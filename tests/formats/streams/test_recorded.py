@@ -4,6 +4,7 @@ import json
 from datetime import UTC, datetime
 
 import pytest
+from msgspec import UNSET
 
 from wattbook import Cancel, Flexible, InputError, Leg, Limit, Modify, Option
 from wattbook.formats import open_stream
@@ -274,3 +275,16 @@ def test_legs_that_disagree_are_rejected(saved, rows, detail):
 def test_a_column_that_is_not_used_is_named(saved):
     [note] = replay(saved(table(ORDER | {"timestamp": EIGHT, "colour": "red"}))).notes
     assert note == "stream: the column 'colour' is not used"
+
+
+@either_form
+def test_single_precision_numbers_mean_the_value_on_the_grid(saved, form):
+    offer = ORDER | {"side": "sell", "price": 41.29999923706055, "quantity": 0.699999988079071}
+    bid = ORDER | {"id": "b", "price": 45.099998474121094, "quantity": 0.30000001192092896}
+    summary = replay(saved(*form(offer, bid, ORDER | {"id": "c", "quantity": 0.69999998})))
+    assert (summary.trades, summary.volume, summary.reasons) == (1, 0.3, {"off_grid": 1})
+
+
+def test_a_null_still_lifts_an_accounts_limit(saved):
+    [account] = commands(saved({"type": "account", "id": "o", "subject": "ann", "credit": None}))
+    assert (account.credit, account.max_import_mw) == (None, UNSET)

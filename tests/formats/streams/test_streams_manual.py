@@ -27,10 +27,17 @@ def test_the_two_streams_are_the_same(tmp_path):
     assert (first.rejected, first.volume, first.resting, first.state_hash) == (0, 0.4, 0, second.state_hash)
 
 
-def test_the_rows_make_three_orders(tmp_path):
+def test_the_rows_make_four_orders(tmp_path):
     (tmp_path / "a").write_text(blocks(PAGE, "csv")[1])
-    start, more, charge = (command for _, _, command in open_stream("a"))
-    assert (start.options[0].min_ratio, more.parent, charge.total, len(charge.legs)) == (0.5, "start", 10, 2)
+    _, more, gust, charge = (command for _, _, command in open_stream("a"))
+    assert (gust.options[0].min_ratio, more.parent, charge.total, len(charge.legs)) == (0.5, "start", 10, 2)
+    assert replay("a").resting == 4
+
+
+def test_the_rows_make_one_basket(tmp_path):
+    (tmp_path / "a").write_text(blocks(PAGE, "csv")[2])
+    [(_, _, basket)] = open_stream("a")
+    assert [(order.side, order.period) for order in basket.orders] == [("buy", 1), ("sell", 2)]
 
 
 def test_the_commands_run(tmp_path):

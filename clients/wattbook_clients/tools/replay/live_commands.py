@@ -4,31 +4,22 @@ import re
 from collections.abc import Callable, Iterable
 from datetime import UTC, datetime
 from hashlib import blake2s
+from typing import TypeVar
 
+from msgspec import Struct
 from msgspec.structs import replace
 
 from wattbook.protocol.codec import Undecodable
-from wattbook.protocol.commands import (
-    MAX_ID_LENGTH,
-    Cancel,
-    CancelAll,
-    Command,
-    DeclareResource,
-    Flexible,
-    Limit,
-    Meter,
-    Modify,
-    RunAuction,
-)
+from wattbook.protocol.commands import MAX_ID_LENGTH, Cancel, Command, Flexible, Limit, Modify
 from wattbook.protocol.errors import InputError
 from wattbook.protocol.periods import Period, parse_time, period_order
 from wattbook.protocol.public import Status
-from wattbook.protocol.resources import GridConnection, Renewable
 from wattbook.protocol.topics import is_name
 
 Row = tuple[float | None, str, Command | Undecodable]
 """A recorded time, participant and command. The participant "" stands for an owner of the order's own."""
 
+_Part = TypeVar("_Part", bound=Struct)
 _GATE_MARGIN_SECONDS = 30.0
 _LONGEST_LIFE_SECONDS = 1e9
 
@@ -78,35 +69,34 @@ class PeriodMap:
         return period
 
 
-def with_periods(command: Command, live: Callable[[Period], Period]) -> Command:
-    match command:
-        case Limit():
-            return replace(command, period=live(command.period))
-        case CancelAll() if command.period is not None:
-            return replace(command, period=live(command.period))
-        case Flexible():
-            options = (
-                replace(option, legs=tuple(replace(leg, period=live(leg.period)) for leg in option.legs))
-                for option in command.options
+def with_periods(part: _Part, live: Callable[[Period], Period]) -> _Part:
+    """A command, or a part of one, with every period in it replaced."""
+    if isinstance(part, Limit):
+        return replace(part, period=live(part.period))
+    changes: dict[str, object] = {}
+    for name in part.__struct_fields__:
+        value = getattr(part, name)
+        if name == "period" and value is not None:
+            changes[name] = live(value)
+        elif isinstance(value, tuple):
+            changes[name] = tuple(
+                with_periods(one, live)
+                if isinstance(one, Struct)
+                else live(one)
+                if name == "periods"
+                else one
+                for one in value
             )
-            return replace(command, options=tuple(options))
-        case RunAuction() if command.periods is not None:
-            return replace(command, periods=tuple(map(live, command.periods)))
-        case Meter():
-            readings = (replace(reading, period=live(reading.period)) for reading in command.readings)
-            return replace(command, readings=tuple(readings))
-        case DeclareResource(resource=Renewable() as plant):
-            forecasts = tuple(replace(row, period=live(row.period)) for row in plant.forecasts)
-            return replace(command, resource=replace(plant, forecasts=forecasts))
-        case DeclareResource(resource=GridConnection() as grid):
-            offers = tuple(replace(row, period=live(row.period)) for row in grid.offers)
-            return replace(command, resource=replace(grid, offers=offers))
-    return command
+        elif isinstance(value, Struct):
+            changes[name] = with_periods(value, live)
+    return replace(part, **changes) if changes else part
 
 
 def with_ids(command: Command, prefix: str) -> Command:
     if type(command) is Cancel or type(command) is Modify:
         return replace(command, id=_live_id(prefix, command.id), order=_live_id(prefix, command.order))
+    if type(command) is Flexible and command.parent is not None:
+        return replace(command, id=_live_id(prefix, command.id), parent=_live_id(prefix, command.parent))
     return replace(command, id=_live_id(prefix, command.id))
 
 

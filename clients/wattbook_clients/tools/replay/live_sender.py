@@ -14,6 +14,8 @@ from wattbook import mqtt
 from wattbook.protocol.codec import Undecodable
 from wattbook.protocol.commands import (
     MAX_ID_LENGTH,
+    Basket,
+    Bust,
     Cancel,
     CancelAll,
     Command,
@@ -24,14 +26,11 @@ from wattbook.protocol.commands import (
 )
 from wattbook.protocol.errors import InputError
 from wattbook.protocol.events import (
-    Accepted,
+    Answer,
     Awarded,
     Cancelled,
     Event,
-    History,
-    Orders,
     Rejected,
-    State,
     Trade,
 )
 from wattbook.protocol.parts import Assembler
@@ -55,6 +54,8 @@ __all__ = ["BUYER", "SELLER", "FeedSummary", "recorded_periods", "send_stream"]
 
 BUYER, SELLER = "replay-buy", "replay-sell"
 """Who sends the orders without an owner. Split by side, they can never meet self-trade prevention."""
+_BASKETS = "replay-basket"
+"""A basket may hold both sides, so one without an owner needs a sender that has no resting order."""
 
 _TICK_SECONDS = 0.25
 _READ_AHEAD = 2_000
@@ -65,6 +66,7 @@ _ONE_USER = (
 )
 _INTERRUPTED = "The market was away for a while. Commands were sent again, but some trades may be uncounted."
 _AUCTION = "An auction ran meanwhile: it may have filled orders, and commands for its periods had to wait."
+_BUST = "A bust is not sent: its number would name another trade in this market."
 _EXPIRY = "Orders expire by the market's clock, so without a speed they outlive more of the stream."
 
 
@@ -113,6 +115,8 @@ class _Senders:
             return (self._user or participant,)
         if isinstance(command, CancelAll):
             return (BUYER, SELLER)
+        if isinstance(command, Basket):
+            return (_BASKETS,)
         order = command.order if isinstance(command, Cancel | Modify) else command.id
         if order in self._unanswered:
             return (self._unanswered[order].participant,)
@@ -255,6 +259,8 @@ class _Feed:
                     return due - now
             if isinstance(command, Undecodable):
                 self._reasons[command.reason] += 1
+            elif isinstance(command, Bust):
+                self._notes[_BUST] = None
             elif not 0 < len(command.id) <= MAX_ID_LENGTH:
                 self._reasons["invalid_id"] += 1
             elif not self._queue(participant and live_name(participant), command, now):
@@ -298,7 +304,7 @@ class _Feed:
                 self._volumes[event.quantity] += 1
         elif type(event) is Cancelled or (type(event) is Awarded and not event.remaining):
             self._senders.reduce(event.order, inf)
-        elif isinstance(event, Accepted | Rejected | Orders | History | State):
+        elif isinstance(event, Answer):
             if self._probe is not None and event.id == self._probe:
                 self._probe, self._alive_at = None, now
             elif request := self._outbox.answer(event, now):

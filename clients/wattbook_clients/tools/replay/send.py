@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from msgspec.structs import replace
+
 from wattbook import mqtt
 from wattbook.formats.options import TableOptions
 from wattbook.formats.streams import Stream, open_stream
@@ -36,7 +38,10 @@ def send(
     feed = send_stream(
         _shown(rows, counted.count, progress), endpoint, market=market_name, speed=speed, periods=periods
     )
-    return mqtt.run(feed), dict(rows.skipped) if isinstance(rows, Stream) else {}
+    sent = mqtt.run(feed)
+    if not isinstance(rows, Stream):
+        return sent, {}
+    return replace(sent, notes=(*rows.notes, *sent.notes)), dict(rows.skipped)
 
 
 class _Journal:

@@ -1,5 +1,6 @@
 """The columns of a stream's table, as values. Whole columns go at once, and each spelling is read once."""
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime
 from typing import Any, get_args
@@ -19,8 +20,10 @@ from wattbook.protocol.commands import Priority, Side, TimeInForce
 _WORDS = {
     key(word): word for word in (*COMMANDS, *get_args(Side), *get_args(TimeInForce), *get_args(Priority))
 }
-_KEYWORDS = ("type", "side", "tif", "priority")
-_NAMES = ("id", "participant", "bus", "order", "option", "parent")
+_FLAGS = dict.fromkeys(("true", "yes", "y", "1", "wahr", "vrai"), True)
+_FLAGS |= dict.fromkeys(("false", "no", "n", "0", "falsch", "faux"), False)
+_KEYWORDS = ("type", "side", "tif", "priority", "post_only")
+_NAMES = ("id", "participant", "bus", "order", "option", "parent", "subject")
 _GAP_MARKS = frozenset({"nan", "NaN", "NaT", "<NA>", "NA", "None", "null", "NULL"})
 _MOST_SPELLINGS = 10_000
 
@@ -45,6 +48,9 @@ class Cells(Struct, gc=False):
     min_ratio: AnyNumber | None = None
     parent: str | None = None
     total: AnyNumber | None = None
+    peak: AnyNumber | None = None
+    post_only: str | None = None
+    subject: str | None = None
 
 
 Columns = dict[str, list[Any]]
@@ -106,6 +112,8 @@ class ColumnReader:
                 return self._names.column(name, values, "".join(cells))
             except LostDigitsError as error:
                 raise self._table.error(str(error), lines[values.index(error.text)], name) from None
+        if name == "post_only":
+            return self._each(name, _flag, values, lines)
         if name in _KEYWORDS or name == "period":
             return self._each(name, self._period if name == "period" else _word, values, lines)
         if name == "expires":
@@ -137,6 +145,11 @@ def _listed(cells: Sequence[Any]) -> list[Any]:
 
 def _word(text: str) -> str:
     return _WORDS.get(key(text), text)
+
+
+def _flag(text: str) -> bool | str:
+    """Any other text is left for the protocol to reject."""
+    return _FLAGS.get(re.sub(r"[.,]0+$", "", text.casefold()), text)
 
 
 def _time(value: datetime | float) -> datetime | float:

@@ -14,7 +14,7 @@ from wattbook.protocol.events import Reason
 LEG_COLUMNS = ("option", "total", "parent", "min_ratio")
 """A row that fills one of these is a leg of a flexible order."""
 MAX_WAITING_ROWS = 100_000
-"""The legs of one flexible order must lie within this many rows of each other."""
+"""The rows of one order must lie within this many rows of each other."""
 
 _Legs = list[tuple[int, Cells]]
 
@@ -24,14 +24,14 @@ def checked_row(cells: Cells, kind: str | None = None, **more: object) -> Row:
     kind = kind or cells.type
     names = COMMANDS[kind].__struct_fields__ if kind in COMMANDS else ("id",)
     document = {name: getattr(cells, name, None) for name in names} | more
-    if kind == "auction" and cells.period is not None:
+    if "periods" in names and cells.period is not None:
         document["periods"] = [cells.period]
     filled = {name: value for name, value in document.items() if value is not None}
     return as_row(convert_command({"type": kind, **to_builtins(filled)}), cells.participant, cells.time)
 
 
 class Waiting:
-    """Rows held back while more legs of a flexible order may follow, with other orders between them.
+    """Rows held back while more of a flexible order or a basket may follow, with other orders between them.
 
     The order takes the place and time of its first leg. Another order at a new time completes it, and so
     does any command that is no order.
@@ -46,14 +46,14 @@ class Waiting:
     def add(self, lines: Sequence[int], table_rows: list[Cells], rows: list[Row]) -> Iterator[Batch]:
         """`rows` holds what each line means if it is no leg."""
         for line, cells, row in zip(lines, table_rows, rows, strict=True):
-            is_order = cells.type in ("limit", "flexible")
+            is_order = cells.type in ("limit", "flexible", "basket")
             order = (cells.participant, cells.id)
             if not is_order or (cells.time not in (None, self._time) and order not in self._legs):
                 self._complete()
             self._time = self._time if cells.time is None else cells.time
             if len(self._rows) >= (MAX_WAITING_ROWS if self._legs else len(rows)):
                 yield self.take()
-            if is_order and (_is_leg(cells) or self._continues_spread(order)):
+            if is_order and (cells.type == "basket" or _is_leg(cells) or self._continues_spread(order)):
                 _, legs = self._legs.setdefault(order, (len(self._rows), []))
                 legs.append((line, cells))
                 self._rows.append(None)
@@ -76,7 +76,7 @@ class Waiting:
         for position, legs in self._legs.values():
             first = legs[0][1]
             try:
-                self._rows[position] = _flexible(legs)
+                self._rows[position] = _whole_order(legs)
             except _MisfitError as misfit:
                 self._rows[position] = BadRow(
                     first.id, misfit.reason, str(misfit), first.participant, first.time
@@ -94,11 +94,29 @@ class _MisfitError(Exception):
 
 def _is_leg(cells: Cells) -> bool:
     # A filled-down ratio of 1 says nothing, so it does not make a leg of an ordinary order.
-    return (cells.min_ratio is not None and cells.min_ratio != 1) or (
+    return (cells.min_ratio is not None and float(cells.min_ratio) != 1) or (
         cells.option,
         cells.total,
         cells.parent,
     ) != (None, None, None)
+
+
+def _whole_order(legs: _Legs) -> Row:
+    first = legs[0][1]
+    for line, cells in legs:
+        if cells.peak is not None or cells.post_only:
+            raise _MisfitError(f"line {line}: only a limit order can have peak or post_only", "unknown_field")
+        if (cells.type == "basket") != (first.type == "basket") or (
+            cells.type == "basket" and _is_leg(cells)
+        ):
+            raise _MisfitError(f"line {line} mixes a basket and a flexible order", "unknown_field")
+    if first.type != "basket":
+        return _flexible(legs)
+    orders = [
+        leg | {"side": cells.side, "bus": cells.bus}
+        for leg, (_, cells) in zip(_written(legs), legs, strict=True)
+    ]
+    return checked_row(first, orders=orders)
 
 
 def _flexible(legs: _Legs) -> Row:

@@ -1,4 +1,4 @@
-"""Commands as a table, one on each row. A flexible order takes a row for each leg, as in a book file."""
+"""Commands as a table, one on each row. Flexible orders and baskets take a row for each period."""
 
 from collections.abc import Iterator
 
@@ -12,7 +12,7 @@ from wattbook.formats.tables import read_table
 
 _SPELLINGS = Spellings(
     {"time": "timestamp", "bus": "node", "tif": "time_in_force", "expires": "expiry"},
-    harmless="total_cost total_price total_value",
+    harmless="peak_price peak_hour peak_load total_cost total_price total_value",
 )
 
 
@@ -24,24 +24,21 @@ class CsvOrders(Stream):
         table.require("id", *(() if "type" in table.columns else ("side", "period", "price", "quantity")))
         self.notes += table.notes
         reader, waiting = ColumnReader(table, self.file.is_workbook), Waiting()
-        has_legs = not table.columns.isdisjoint(LEG_COLUMNS)
+        several_rows = not table.columns.isdisjoint(LEG_COLUMNS)
         for lines, cells in table.cell_chunks():
             columns = reader.read(lines, cells)
             if "time" in cells:
                 self._watch_times(lines, columns["time"])
-            if has_legs:
-                yield from waiting.add(lines, list(map(Cells, *columns.values())), _rows(columns))
+            rows = usual_rows(columns)
+            if not all(rows):
+                several_rows = several_rows or "basket" in columns["type"]
+                rows = [row or _checked(columns, at) for at, row in enumerate(rows)]
+            if several_rows:
+                yield from waiting.add(lines, list(map(Cells, *columns.values())), rows)
             else:
-                yield Batch(lines, _rows(columns))
+                yield Batch(lines, rows)
         yield waiting.take()
 
 
-def _rows(columns: Columns) -> list[Row]:
-    """Only what is not plainly valid goes through the protocol's slower check."""
-    rows = usual_rows(columns)
-    if all(rows):
-        return rows
-    return [
-        row or checked_row(Cells(*(column[index] for column in columns.values())))
-        for index, row in enumerate(rows)
-    ]
+def _checked(columns: Columns, at: int) -> Row:
+    return checked_row(Cells(*(column[at] for column in columns.values())))

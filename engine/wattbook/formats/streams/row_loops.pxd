@@ -9,6 +9,7 @@ cpdef list looked_up(dict known, list cells, list unknown)
 @cython.locals(
     at=Py_ssize_t, kind=str, filled=bint, rows=list, kinds=list, ids=list, participants=list, times=list,
     sides=list, periods=list, prices=list, quantities=list, tifs=list, expiries=list, buses=list, orders=list,
+    peaks=list, flags=list,
 )
 cpdef list usual_rows(dict columns)
 cdef bint _finite(double number) noexcept

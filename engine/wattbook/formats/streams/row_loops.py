@@ -32,17 +32,19 @@ def usual_rows(columns: dict[str, list[Any]]) -> list[Row]:
         columns["quantity"],
     )
     tifs, expiries, buses, orders = columns["tif"], columns["expires"], columns["bus"], columns["order"]
+    peaks, flags = columns["peak"], columns["post_only"]
     rows: list[Row] = []
     for at in range(len(kinds)):
         kind, price, quantity = kinds[at], prices[at], quantities[at]
         row: Row = None
         if kind == "limit":
-            side, period, tif = sides[at], periods[at], tifs[at]
+            side, period, tif, peak, flag = sides[at], periods[at], tifs[at], peaks[at], flags[at]
             filled = period is not None and price is not None and quantity is not None
-            if filled and side in _SIDES and tif in _TIMES_IN_FORCE and _finite(price) and _finite(quantity):
+            filled = filled and _finite(price) and _finite(quantity) and (peak is None or _finite(peak))
+            if filled and side in _SIDES and tif in _TIMES_IN_FORCE and type(flag) is not str:
                 row = _LIMIT(
                     ids[at], side, period, price, quantity, tif, expiries[at], buses[at],
-                    participant=participants[at], time=times[at],
+                    peak, flag is True, participants[at], times[at],
                 )  # fmt: skip
         elif kind == "cancel" and orders[at] is not None:
             row = _CANCEL(ids[at], orders[at], participants[at], times[at])

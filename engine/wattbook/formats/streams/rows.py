@@ -11,14 +11,13 @@ from msgspec import Meta, defstruct
 
 from wattbook.protocol.codec import Undecodable
 from wattbook.protocol.commands import (
+    AccountsQuery,
     Cancel,
-    CapabilityTest,
     Command,
     Limit,
-    Meter,
     Modify,
     Moment,
-    RunAuction,
+    OperatorCommand,
     StateQuery,
 )
 from wattbook.protocol.topics import OPERATOR
@@ -58,7 +57,7 @@ class Batch(NamedTuple):
 
 
 def _row_type(command: Any) -> type[Row]:
-    sender = OPERATOR if command in (RunAuction, Meter, CapabilityTest, StateQuery) else ""
+    sender = OPERATOR if command in (*get_args(OperatorCommand), StateQuery, AccountsQuery) else ""
     fields: Any = [("participant", str, sender), ("time", Time, None)]
     tag = command.__struct_config__.tag
     return defstruct(f"{command.__name__}Row", fields, bases=(command,), frozen=True, tag=tag)
