@@ -20,6 +20,7 @@ from wattbook.protocol.events import (
     Awarded,
     Cancelled,
     Event,
+    LineRoom,
     Rejected,
     Scheduled,
     Trade,
@@ -48,10 +49,14 @@ class Exchange:
         if buses := self.market.rules.buses:
             for trader in traders:
                 self._register(trader.bot, buses)
+                trader.room_in = self.room
 
     def open(self, periods: Sequence[str], time: float) -> None:
         self.market.advance(time)
         self._host.open(periods)
+
+    def room(self, period: str) -> tuple[LineRoom, ...]:
+        return self.market.depth(period, 1).room
 
     def send(self, trader: Trader) -> None:
         """Apply a trader's commands, and those that their events cause in turn."""

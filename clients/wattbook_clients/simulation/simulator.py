@@ -206,7 +206,10 @@ class _Run:
         self._shuffle(traders)
         earlier_trades = ticker.trades
         active = []
+        buses = exchange.market.rules.buses if exchange.market.lines.lines else ()
         for trader in traders:
+            if buses:
+                ticker.best_bid, ticker.best_ask = best(period, trader.bot.bus or buses[0])
             try:
                 if not (trader.quotes and trader.turn(period, number, ticker)):
                     continue
@@ -222,6 +225,7 @@ class _Run:
                 ticker.best_bid, ticker.best_ask = best(period)
                 if tape:
                     ticker.trades, ticker.last_price = earlier_trades + len(tape), tape[-1].price
+        ticker.best_bid, ticker.best_ask = best(period)
         return active
 
     def _record_quote(self, trader: Trader, period: str) -> None:

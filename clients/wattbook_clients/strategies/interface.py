@@ -3,17 +3,23 @@
 A strategy says what it wants. Its `Trader` turns that into commands, and keeps them within its `Need`.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from random import Random
 from typing import Any, ClassVar, NamedTuple, Self
 
 from wattbook.protocol.commands import Leg, Option, Side
-from wattbook.protocol.events import Scheduled
+from wattbook.protocol.events import LineRoom, Scheduled
 from wattbook.protocol.public import AuctionReport
 from wattbook.protocol.resources import Resource
 from wattbook_clients.strategies.profiles import BotSide, Profile
 from wattbook_clients.strategies.rules import Rules
+
+RoomSource = Callable[[str], tuple[LineRoom, ...]]
+
+
+def no_room_limits(period: str) -> tuple[LineRoom, ...]:
+    return ()
 
 
 @dataclass(frozen=True)
@@ -61,6 +67,7 @@ class View:
     """From 1 to `rounds`."""
     best_bid: float | None = None
     best_ask: float | None = None
+    """On a feeder, these two are the best that the lines have room for from the bot's bus."""
     last_price: float | None = None
     """The price of the period's latest trade, by anyone, if there was one since this bot's last turn."""
     price: float | None = None
@@ -76,6 +83,12 @@ class View:
     """What the bot has bought in the period, less what it has sold."""
     scheduled: float = 0.0
     """The energy that auctions have its resources feed in, less what they take."""
+    _room_in: RoomSource = field(default=no_room_limits, repr=False, compare=False)
+
+    @property
+    def room(self) -> tuple[LineRoom, ...]:
+        """How much more each limited line can carry in this period, each way."""
+        return self._room_in(self.period)
 
 
 class Quote(NamedTuple):

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
-from wattbook.protocol.commands import HistoryQuery, Side
+from wattbook.protocol.commands import HistoryQuery, OrdersQuery, Side
 from wattbook.protocol.errors import WattbookError
 from wattbook.protocol.events import (
     Answer,
@@ -14,6 +14,7 @@ from wattbook.protocol.events import (
     CommandRejected,
     Event,
     History,
+    Orders,
     Rejected,
     Scheduled,
     Trade,
@@ -86,6 +87,8 @@ class _Runner:
         self._on_fill = on_fill
         rules = Rules.of(client.status)
         self._trader = Trader(bot, rules, rounds=pace.rounds, seed=seed, id_prefix=f"{client.new_id()}-")
+        self._trader.room_in = lambda period: client.book(period).room
+        self._bus = bot.bus
         self._rounds: dict[str, int] = {}
         self._tickers: dict[str, Ticker] = {}
         self._recalled_seq: int | None = None
@@ -164,6 +167,8 @@ class _Runner:
         report = client.auction if trader.hears_auctions and client.auction != self._auction else None
         if report is not None:
             await client.sync()  # so that the strategy hears of its awards before it hears the prices
+        if self._bus is None and client.orders and client.network.buses:
+            await self._learn_bus()
         self._take_events()
         periods = self._follow_periods()
         with self._strategy_code():
@@ -180,6 +185,12 @@ class _Runner:
             if trader.bids and not client.status.auction_periods:
                 trader.bid(periods)
         await self._send()
+
+    async def _learn_bus(self) -> None:
+        """The market puts an order that names no bus at the one where its sender is registered."""
+        answer = await self._client.send(OrdersQuery(self._client.new_id()))
+        if isinstance(answer, Orders) and answer.orders:
+            self._bus = answer.orders[0].bus
 
     async def _send(self) -> None:
         """Commands that meet an auction wait for its end, and must not hold up the other periods."""
@@ -214,10 +225,16 @@ class _Runner:
             self._trader.stand(period)
             return
         self._rounds[period] = max(played + 1, pace.rounds - int(max(rounds_left, 0)))
-        ticker, book = self._tickers[period], self._client.book(period)
-        ticker.best_bid = book.bids[0][0] if book.bids else None
-        ticker.best_ask = book.asks[0][0] if book.asks else None
+        ticker = self._tickers[period]
+        ticker.best_bid, ticker.best_ask = self._best(period)
         self._trader.turn(period, self._rounds[period], ticker)
+
+    def _best(self, period: str) -> tuple[float | None, float | None]:
+        book = self._client.book(period)
+        for reach in book.reach:
+            if reach.bus == self._bus:
+                return reach.bid, reach.ask
+        return book.bids[0][0] if book.bids else None, book.asks[0][0] if book.asks else None
 
     def _gate(self, period: str) -> float:
         return parse_time(period) - self._client.status.gate_closure_minutes * 60

@@ -21,9 +21,11 @@ from wattbook_clients.strategies.interface import (
     Fill,
     Need,
     Quote,
+    RoomSource,
     Spread,
     Strategy,
     View,
+    no_room_limits,
 )
 from wattbook_clients.strategies.orders import OpenQuotes
 from wattbook_clients.strategies.outbox import Outbox
@@ -32,7 +34,7 @@ from wattbook_clients.strategies.rules import Rules
 
 @dataclass(slots=True)
 class Ticker:
-    """What everyone can see of one period."""
+    """What a bot can see of one period."""
 
     best_bid: float | None = None
     best_ask: float | None = None
@@ -71,6 +73,8 @@ class Trader:
         self.declarations = Declarations(bot.bus, rules.max_legs, self.outbox)
         self.reopened: set[str] = set()
         """The periods where a revised need gave it more to trade. Live, their rounds start anew."""
+        self.room_in: RoomSource = no_room_limits
+        """Whoever connects it to a market sets this before any period opens."""
         self._rounds = rounds
         sides: tuple[Side, ...] = ("buy", "sell") if bot.side == "both" else (bot.side,)
         self._sides = [OpenQuotes(side, bot.bus, rules, self.outbox) for side in sides]
@@ -224,7 +228,7 @@ class Trader:
         desks = []
         for orders in self._sides:
             need = self.strategy.need_in(period, orders.side, row)
-            view = View(period, orders.side, need.quantity, need.limit, left=0.0, rounds=self._rounds)
+            view = View(period, orders.side, *need, 0.0, self._rounds, _room_in=self.room_in)
             desks.append(_Desk(view, orders.open(period, need), orders))
             self._show_need(desks[-1], need)
         self._desks[period] = tuple(desks)
