@@ -7,8 +7,8 @@ from msgspec.structs import replace
 
 from tests.support.offline import ManualClock, OfflineMarket
 from wattbook.protocol.auction import Award, Outcome, Premium
-from wattbook.protocol.commands import CapabilityTest, Limit, Meter, Reading
-from wattbook.protocol.entries import FinishAuction, StartAuction, Submit
+from wattbook.protocol.commands import Bust, CapabilityTest, Limit, Meter, Payment, Reading
+from wattbook.protocol.entries import FinishAuction, RecallTrade, StartAuction, Submit
 from wattbook.protocol.events import Rejected, Trade
 from wattbook.protocol.periods import format_time
 from wattbook.protocol.settings import Settings, SettlementSettings
@@ -62,6 +62,12 @@ class Pilot:
             self.send(OPERATOR, Meter, (Reading("di", "2026-12-24T17:00:00Z", -7.0),))
         if step == 170:  # two months late
             self.send(OPERATOR, Meter, (Reading("ann", "2026-10-03T17:00:00Z", -9.0),))
+        if step % 25 == 24:
+            self.send(OPERATOR, Payment, self.random.choice(HOMES), self.random.randint(-500, 2000) / 100)
+        if step in (63, 95, 124):  # from the month before, and from before the new terms
+            trade = self.trades[-21]
+            self.market.engine.run(RecallTrade(trade))
+            self.send(OPERATOR, Bust, trade.seq)
         if step in (30, 80, 150):
             self.send(OPERATOR, CapabilityTest, "bo" if step == 80 else "ann", False)
 

@@ -44,6 +44,7 @@ def test_consecutive_months_add_up_to_the_whole(pilot):
     assert figures(*months) == figures(whole)
     assert all(month.total == 0 for month in months)
     for month in months:
+        assert any(each.payments for each in month.statements.values())
         items = {item for each in month.statements.values() for item in each.amounts}
         assert items >= set(ITEMS) - {"deliveries", "congestion_rent", "seller_fee"}
 

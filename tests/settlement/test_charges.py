@@ -7,11 +7,12 @@ from msgspec.structs import replace
 
 from wattbook import InputError, Market
 from wattbook.protocol.auction import Award, Delivery, Outcome
-from wattbook.protocol.commands import Limit, Reading
-from wattbook.protocol.entries import Advance, Configure, Submit
+from wattbook.protocol.commands import Bust, Limit, Payment, Reading
+from wattbook.protocol.entries import Advance, Configure, RecallTrade, Submit
 from wattbook.protocol.events import Trade
 from wattbook.protocol.periods import parse_time
 from wattbook.protocol.settings import Settings, SettlementSettings
+from wattbook.protocol.topics import OPERATOR
 from wattbook.settlement import Ledger
 
 TERMS = SettlementSettings(
@@ -96,3 +97,36 @@ def test_the_first_release_priced_every_period_by_its_last_settings():
 def test_terms_that_come_too_late_are_refused_not_ignored(late):
     with pytest.raises(InputError, match="give it to the Ledger"):
         Ledger().settle(SettlementSettings(**late))
+
+
+@pytest.mark.parametrize("rules", [("imbalance", "metered"), ("metered", "imbalance")])
+def test_a_bust_leaves_the_accounts_as_if_the_trade_had_not_been(rules):
+    def settled(with_mistake):
+        market, ledger, trades = Market(), Ledger(), []
+
+        def run(entry):
+            ledger.record(entry, events := market.run(entry))
+            return events
+
+        run(Configure(Settings(settlement=replace(TERMS, rule=rules[0]))))
+        for name, price in [("mistake", 70.0)] * with_mistake + [("meant", 50.0)]:
+            run(Submit("roof", [Limit(name, "sell", 1, price, 2.0)]))
+            trades.append(run(Submit("home", [Limit(name, "buy", 1, price, 2.0)]))[1])
+        run(Configure(Settings(settlement=replace(TERMS, rule=rules[1], buyer_fee=9))))
+        if with_mistake:
+            run(RecallTrade(trades[0]))
+            run(Submit(OPERATOR, [Bust("x", trades[0].seq)]))
+        ledger.add_readings([Reading("home", 1, -3.0), Reading("roof", 1, 1.0)])
+        return ledger.settle()
+
+    assert settled(with_mistake=True) == settled(with_mistake=False)
+
+
+def test_a_payment_counts_once_and_lowers_what_is_due_but_not_the_balance():
+    market, ledger = Market(), Ledger()
+    ledger.add_trade(Trade(0, 1, 50.0, 2.0, "home", "roof", "b", "s"))
+    paid = Submit(OPERATOR, [Payment("1", "home", 30.0), Payment("2", "roof", -100.0)])
+    for entry in paid, paid, Submit("home", [Payment("3", "home", 70.0)]):
+        ledger.record(entry, market.run(entry))
+    statements = ledger.settle().statements.values()
+    assert [(each.balance, each.due) for each in statements] == [(-100, 70), (100, 0)]

@@ -9,7 +9,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from wattbook.protocol.auction import Outcome
-from wattbook.protocol.commands import Command, Meter, Reading
+from wattbook.protocol.commands import Command, Meter, Payment, Reading
 from wattbook.protocol.entries import Advance, Configure, Entry, FinishAuction, Register, Submit
 from wattbook.protocol.errors import InputError
 from wattbook.protocol.events import (
@@ -17,6 +17,7 @@ from wattbook.protocol.events import (
     Answer,
     AuctionEnded,
     AuctionPartEnded,
+    Busted,
     CapabilityTestRecorded,
     Event,
     Trade,
@@ -125,6 +126,8 @@ class Ledger:
             self._seq = event.seq
             if isinstance(event, Trade):
                 self.add_trade(event)
+            elif isinstance(event, Busted):
+                self._bust(event)
             elif isinstance(event, CapabilityTestRecorded) and not event.passed:
                 self.claw_back(event.subject)
 
@@ -235,7 +238,7 @@ class Ledger:
         self._start, self._end = self.dates.span(settings.timezone)
 
     def _record_commands(self, commands: Sequence[Command], events: Sequence[Event]) -> None:
-        if not any(isinstance(command, Meter) for command in commands):
+        if not any(isinstance(command, Meter | Payment) for command in commands):
             return
         answers = (event for event in events if isinstance(event, Answer))
         newest = self._seq
@@ -243,9 +246,21 @@ class Ledger:
             is_new = isinstance(answer, Accepted) and answer.seq > newest
             if is_new and isinstance(command, Meter):
                 self.add_readings(command.readings)
+            elif is_new and isinstance(command, Payment):
+                self.add_payment(command.subject, command.amount)
             newest = max(newest, answer.seq)
 
-    def _deal(self, trade: Trade, seq: int, charges: Charges) -> Deal | None:
+    def _bust(self, bust: Busted) -> None:
+        """With the fees and tax that the trade was charged, which may not be today's."""
+        terms = self._terms.of_trade(bust.trade)
+        if (deal := self._deal(bust, bust.trade, Charges.of(terms))) is None:
+            return
+        if terms.rule == "metered":
+            self._conditional[deal.period].remove(deal)
+        else:
+            self._accounts.post(*deal.postings(deal.quantity), undo=True)
+
+    def _deal(self, trade: Trade | Busted, seq: int, charges: Charges) -> Deal | None:
         if (period := self._period(trade.period)) is None:
             return None
         return Deal(
