@@ -18,13 +18,14 @@ from wattbook.formats.tables import DEFAULT_OPTIONS
 from wattbook.protocol.auction import Outcome, Premium
 from wattbook.protocol.commands import Reading
 from wattbook.protocol.events import Trade
+from wattbook.protocol.periods import day_periods
 from wattbook.settlement import GridPrices, Ledger
 from wattbook.settlement.dates import Dates
+from wattbook_clients.tools.bills.checks import forward_notes, gap_notes, scale_notes
 from wattbook_clients.tools.bills.earlier import read_due
 from wattbook_clients.tools.bills.figures import draw_up
-from wattbook_clients.tools.bills.meter_files import with_folders_opened
+from wattbook_clients.tools.bills.meter_files import condensed, with_folders_opened
 from wattbook_clients.tools.bills.page import pages, write_bills
-from wattbook_clients.tools.bills.price_checks import scale_notes
 
 NOON, NIGHT = "2026-11-02T11:00:00Z", "2026-11-02T23:00:00Z"
 NOVEMBER = Dates(date(2026, 11, 1), date(2026, 11, 30))
@@ -74,7 +75,7 @@ def test_the_printed_cents_add_up(ticks, lots, reading, paid):
 
 
 def test_a_bill_without_its_readings_says_so_and_claims_no_saving():
-    found = dict(pages(small_ledger().settle(), "local", "Europe/Berlin"))
+    found = dict(pages(small_ledger().settle(), SETTINGS))
     assert "saved you" in found["home"] and "Provisional" not in found["home"]
     assert "saved you" not in found["roof"] and "Provisional" in found["roof"]
 
@@ -82,7 +83,7 @@ def test_a_bill_without_its_readings_says_so_and_claims_no_saving():
 def test_names_choose_no_path_and_share_no_file(tmp_path):
     ledger = small_ledger("../<b>")
     ledger.add_payment("Roof", 1)
-    assert write_bills(ledger.settle(), "local", "UTC", tmp_path) == 3
+    assert write_bills(ledger.settle(), SETTINGS, tmp_path) == 3
     assert sorted(path.name for path in tmp_path.iterdir()) == [
         "..%2F%3Cb%3E.html",
         "Roof.html",
@@ -100,7 +101,7 @@ def test_the_fullest_bill_fits_one_sheet_and_a_phone(tmp_path):
     for amount in 1, 2, 3, -4:
         ledger.add_payment(name, amount)
     path = tmp_path / "bill.html"
-    path.write_text(dict(pages(ledger.settle(brought_forward={name: D(5)}), "local", "UTC"))[name], "utf-8")
+    path.write_text(dict(pages(ledger.settle(brought_forward={name: D(5)}), SETTINGS))[name], "utf-8")
     with chromium() as browser, visit(browser, path.as_uri(), width=390) as page:
         assert name in page.inner_text("h1") and "<u>€" in page.inner_text(".headlines")
         assert "roof" not in page.content()
@@ -159,3 +160,29 @@ def test_a_folder_of_meter_files_names_its_participants(tmp_path):
         (tmp_path / name).touch()
     found = list(with_folders_opened([str(tmp_path), "cy=x.csv"]))
     assert found == [f"ann={tmp_path / 'ann.csv'}", f"bo={tmp_path / 'bo.november.xlsx'}", "cy=x.csv"]
+
+
+def test_periods_without_a_reading_are_named_even_where_nothing_was_traded():
+    settlement = small_ledger().settle()
+    assert "home (718) and roof (720)" in next(gap_notes(settlement, SETTINGS))
+    assert "read for 2 of these 720 periods" in dict(pages(settlement, SETTINGS))["home"]
+    ledger = Ledger(SETTINGS, dates=Dates(long_day := date(2026, 10, 25), long_day))
+    ledger.add_readings(
+        Reading("home", period, -1.0) for period in day_periods(long_day, 60, "Europe/Berlin")
+    )
+    assert not list(gap_notes(ledger.settle(), SETTINGS))
+    assert "rests on 25 meter readings" in dict(pages(ledger.settle(), SETTINGS))["home"]
+
+
+def test_a_participant_that_the_earlier_bills_lack_is_named():
+    [note] = forward_notes(small_ledger().settle(), {"home": 1})
+    assert "no row for roof" in note
+
+
+def test_a_doubt_about_many_files_is_said_once():
+    notes = ["a.csv: times are starts", "b.csv: a gap", "c.csv: times are starts", "plain"]
+    assert condensed(notes) == [
+        "a.csv: times are starts (and likewise in 1 other file)",
+        "b.csv: a gap",
+        "plain",
+    ]

@@ -1,9 +1,10 @@
-"""A folder of meter files, each named after its participant."""
+"""The meter files of a whole neighbourhood."""
 
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from wattbook.protocol.errors import InputError
+from wattbook_clients.tools.summaries.wording import counted
 
 
 def with_folders_opened(sources: Iterable[str]) -> Iterator[str]:
@@ -17,3 +18,14 @@ def with_folders_opened(sources: Iterable[str]) -> Iterator[str]:
         if not files:
             raise InputError("the folder holds no meter file", file=source)
         yield from (f"{file.name.partition('.')[0]}={file}" for file in sorted(files))
+
+
+def condensed(notes: Iterable[str]) -> list[str]:
+    """Thirty files from one supplier raise the same doubt, which would hide the one that matters."""
+    by_doubt: dict[str, list[str]] = {}
+    for note in notes:
+        by_doubt.setdefault(note.partition(": ")[2] or note, []).append(note)
+    return [
+        first + (f" (and likewise in {counted(len(others), 'other file')})" if others else "")
+        for first, *others in by_doubt.values()
+    ]

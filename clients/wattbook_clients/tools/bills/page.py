@@ -10,21 +10,23 @@ from string import Template
 from urllib.parse import quote
 
 from wattbook.protocol.errors import WattbookError
+from wattbook.protocol.settings import Settings
 from wattbook.settlement import Imbalance, Settlement
 from wattbook.settlement.accounts import is_participant
 from wattbook_clients.tools.bills.chart import day_chart
+from wattbook_clients.tools.bills.checks import periods_billed
 from wattbook_clients.tools.bills.figures import FLOWS, Bill, Row, draw_up, local_day
 from wattbook_clients.tools.summaries.wording import counted
 
 _MOST_PAYMENTS = 4
 
 
-def write_bills(settlement: Settlement, market: str, timezone: str, folder: Path) -> int:
+def write_bills(settlement: Settlement, settings: Settings, folder: Path) -> int:
     """Write `NAME.html` for each participant, and return how many."""
     taken: Counter[str] = Counter()
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        for name, page in pages(settlement, market, timezone):
+        for name, page in pages(settlement, settings):
             stem = quote(name, safe="")
             taken[stem.casefold()] += 1  # to many disks, Ann and ann are one file
             suffix = f"~{count}" if (count := taken[stem.casefold()]) > 1 else ""
@@ -36,7 +38,7 @@ def write_bills(settlement: Settlement, market: str, timezone: str, folder: Path
     return taken.total()
 
 
-def pages(settlement: Settlement, market: str, timezone: str) -> Iterator[tuple[str, str]]:
+def pages(settlement: Settlement, settings: Settings) -> Iterator[tuple[str, str]]:
     """Each participant's name and page. A page holds nothing about anyone else."""
     template = Template(Path(__file__).with_name("bill.html").read_text("utf-8"))
     imbalances: defaultdict[str, list[Imbalance]] = defaultdict(list)
@@ -45,14 +47,17 @@ def pages(settlement: Settlement, market: str, timezone: str) -> Iterator[tuple[
     unmetered = Counter(each.participant for each in settlement.unmetered)
     for name, statement in settlement.statements.items():
         if is_participant(name):
-            bill = draw_up(statement, imbalances[name], settlement.dates, timezone)
-            page = _Page(bill, settlement, timezone, len(imbalances[name]), unmetered[name])
-            yield name, template.substitute(page.parts(), name=escape(name), market=escape(market))
+            bill = draw_up(statement, imbalances[name], settlement.dates, settings.timezone)
+            page = _Page(bill, settlement, settings, len(imbalances[name]), unmetered[name])
+            yield name, template.substitute(page.parts(), name=escape(name), market=escape(settings.market))
 
 
 class _Page:
-    def __init__(self, bill: Bill, settlement: Settlement, timezone: str, read: int, unread: int) -> None:
-        self._bill, self._settlement, self._timezone = bill, settlement, timezone
+    def __init__(
+        self, bill: Bill, settlement: Settlement, settings: Settings, read: int, unread: int
+    ) -> None:
+        self._bill, self._settlement, self._timezone = bill, settlement, settings.timezone
+        self._periods = periods_billed(settlement, settings)
         self._read, self._unread = read, unread
         self._unit, self._currency = settlement.unit, escape(settlement.currency)
 
@@ -115,7 +120,12 @@ class _Page:
             "Positive amounts are paid by you, and negative ones to you. Prices are averages before tax. "
             f"Days are those of the time zone {escape(self._timezone)}."
         )
-        if self._read:
+        if self._periods is not None and self._read < self._periods:
+            yield (
+                f"<strong>Incomplete:</strong> your meter was read for {self._read:,} of these "
+                f"{self._periods:,} periods. Energy from and to the grid is billed only for those."
+            )
+        elif self._read:
             yield f"This bill rests on {counted(self._read, 'meter reading')}."
         if self._unread:
             periods = counted(self._unread, "period")

@@ -76,10 +76,11 @@ def settle(
 
     from wattbook.formats.meters import read_grid_prices, read_meter_files
     from wattbook.settlement import Ledger
+    from wattbook_clients.tools.bills.checks import forward_notes, gap_notes, scale_notes
     from wattbook_clients.tools.bills.earlier import read_due
     from wattbook_clients.tools.bills.folder_ledger import fill_ledger
-    from wattbook_clients.tools.bills.meter_files import with_folders_opened
-    from wattbook_clients.tools.bills.price_checks import scale_notes
+    from wattbook_clients.tools.bills.meter_files import condensed, with_folders_opened
+    from wattbook_clients.tools.summaries.statements import only
 
     owed = read_due(brought_forward, dates, tables) if brought_forward else None
     ledger = Ledger(
@@ -94,7 +95,10 @@ def settle(
     )
     by_period = read_grid_prices(grid_prices, settings, tables, live=True, notes=notes) if grid_prices else []
     settlement = ledger.settle(None, by_period, owed)
-    print_notes([*notes, *scale_notes(settlement)])
+    print_notes([*condensed(notes), *scale_notes(settlement)])
+    if participant is not None:
+        settlement = only(settlement, participant)
+    print_notes([*gap_notes(settlement, settings), *forward_notes(settlement, owed)])
     _show(settings, settlement, participant, out, as_json)
 
 
@@ -127,13 +131,11 @@ def _show(
     from wattbook_clients.tools.reports import write_report
     from wattbook_clients.tools.summaries import statements
 
-    if account is not None:
-        settlement = statements.only(settlement, account)
     bills = 0
     if out is not None:
         write_report(statements.report(settings.market, settlement, account), out)
         if settlement.dates.first or settlement.dates.last:
-            bills = write_bills(settlement, settings.market, settings.timezone, out / "bills")
+            bills = write_bills(settlement, settings, out / "bills")
     if as_json:
         # JSON numbers with every digit, where a float would lose some.
         print_json(msgspec.Raw(msgspec.json.Encoder(decimal_format="number").encode(settlement)))
