@@ -43,7 +43,7 @@ def test_a_table_is_named_a_week_before_its_end_opens_for_trading(tables, day, e
     assert all(part in text for part, text in zip(expected, found, strict=True))
 
 
-async def test_notes_are_logged_at_the_start_and_an_end_once_a_day(tmp_path, caplog):
+async def test_notes_are_logged_at_the_start_and_an_end_once_a_day_until_it_is_mended(tmp_path, caplog):
     clock, base = ManualClock(format_time(START)), case(hours(0, 30), notes=("prices differ",))
     with OfflineMarket(tmp_path, SETTINGS, clock, base=base) as market:
         warnings = CaseWarnings(market.engine)
@@ -52,4 +52,11 @@ async def test_notes_are_logged_at_the_start_and_an_end_once_a_day(tmp_path, cap
         for hour in range(24 * 20, 24 * 23):
             clock.time = START + hour * HOUR
             warnings.look()
+        more = [{"period": period, "price": 300} for period in hours(30, 60)]
+        assert (
+            market.send("operator", {"type": "network", "id": "1", "grid_prices": more})[0]["type"]
+            == "accepted"
+        )
+        clock.time += 2 * DAY
+        warnings.look()
     assert len(caplog.messages) == 3 and "pay up to price_max, 4 per kWh" in caplog.messages[-1]

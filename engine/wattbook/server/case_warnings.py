@@ -3,10 +3,13 @@
 import asyncio
 import logging
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from msgspec import UNSET
 
 from wattbook.clearing.case import Case
-from wattbook.protocol.periods import Period, format_time, period_order
+from wattbook.protocol.commands import Update, UpdateNetwork
+from wattbook.protocol.periods import format_time, period_order
 from wattbook.protocol.resources import GridConnection, timed_rows
 from wattbook.protocol.settings import Settings
 from wattbook.server.engine import Engine
@@ -42,7 +45,8 @@ class CaseWarnings:
         now = self._engine.now()
         if now >= self._next and (case := self._engine.host.base):
             self._next = now + _DAY
-            for warning in running_out(self._engine.market.settings, case, now):
+            market = self._engine.market
+            for warning in running_out(market.settings, case, now, market.network_updates()):
                 log.warning("%s", warning)
 
     async def _keep_looking(self) -> None:
@@ -51,8 +55,11 @@ class CaseWarnings:
             self.look()
 
 
-def running_out(settings: Settings, case: Case, now: float) -> Iterator[str]:
-    for end in _ends(settings, case, now):
+def running_out(
+    settings: Settings, case: Case, now: float, updates: UpdateNetwork | None = None
+) -> Iterator[str]:
+    """The operator's `updates` prolong the case's own tables."""
+    for end in _ends(settings, case, now, updates or UpdateNetwork("")):
         days = (end.time - now) / _DAY
         if days <= NOTICE_DAYS + settings.horizon_hours / 24:
             when = format_time(end.time)
@@ -63,28 +70,29 @@ def running_out(settings: Settings, case: Case, now: float) -> Iterator[str]:
             )
 
 
-def _ends(settings: Settings, case: Case, now: float) -> Iterator[_End]:
+def _ends(settings: Settings, case: Case, now: float, updates: UpdateNetwork) -> Iterator[_End]:
     length = case.settings.period_minutes * 60
     for resource in case.book.resources:
-        starts = _starts(row.period for row in timed_rows(resource))
+        sent = [*updates.forecasts, *(row for row in updates.grid_prices if row.price is not UNSET)]
+        starts = _starts(timed_rows(resource), (row for row in sent if row.name == resource.name))
         if starts and isinstance(resource, GridConnection):
             cap = f"price_max, {settings.price_max:g} per {settings.unit}"
             afterwards = f"it supplies nothing, and fixed loads go unserved or pay up to {cap}"
             yield _End(f"the grid prices of {resource.name!r}", _first_gap(starts, length, now), afterwards)
         elif starts:
             yield _End(f"the forecasts of {resource.name!r}", starts[-1] + length, "it produces nothing")
-    if starts := _starts(load.period for load in case.loads if load.period is not None):
+    if starts := _starts(case.loads, updates.loads):
         yield _End("the dated loads", starts[-1] + length, "they count as zero")
-    if starts := _starts(limit.period for limit in (case.network.limits if case.network else ())):
+    if starts := _starts(case.network.limits if case.network else (), updates.limits):
         yield _End("the dated line limits", starts[-1] + length, "each line has its standing limit")
 
 
-def _starts(periods: Iterable[Period]) -> list[float]:
-    """None for a table with numbered periods, which repeats every day."""
-    distinct = set(periods)
-    if any(isinstance(period, int) or period.isdecimal() for period in distinct):
+def _starts(rows: Iterable[Any], updates: Iterable[Update]) -> list[float]:
+    """Empty for a table that never ends: one without periods, or with numbered ones, which repeat daily."""
+    own = {row.period for row in rows} - {None}
+    if not own or any(isinstance(period, int) or period.isdecimal() for period in own):
         return []
-    return sorted(map(period_order, distinct))
+    return sorted(map(period_order, own | {row.period for row in updates if row.period is not None}))
 
 
 def _first_gap(starts: list[float], length: int, now: float) -> float:
