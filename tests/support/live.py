@@ -39,6 +39,14 @@ def is_alive(pid):
     return subprocess.run(["ps", "-p", str(pid)], capture_output=True).returncode == 0
 
 
+def write_narrow_feeder(folder):
+    """The buses `near` and `far`, with 1 MW between them. Returns the settings of a market on it."""
+    (folder / "feeder").mkdir()
+    (folder / "feeder" / "buses.csv").write_text("bus\nnear\nfar\n")
+    (folder / "feeder" / "lines.csv").write_text("from,to,x_pu,limit_mw\nnear,far,0.1,1\n")
+    return '[auction]\ninterval_minutes = 0\ntime_limit_seconds = 60\n[network]\ncase = "feeder"\n'
+
+
 class LiveMarket:
     """`with LiveMarket(tmp_path, 'trade_price = "resting"', "--open") as market:`
 

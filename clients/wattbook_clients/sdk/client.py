@@ -6,39 +6,27 @@ import os
 import secrets
 import time
 from collections.abc import AsyncIterator, Iterable, Mapping
-from datetime import datetime
 from functools import partial
 from types import MappingProxyType
-from typing import Self, TypeVar
+from typing import Self
 
 from wattbook.mqtt import Endpoint
-from wattbook.protocol import commands
-from wattbook.protocol.commands import Command, Option, Reading, Side, TimeInForce
+from wattbook.protocol.commands import Command
 from wattbook.protocol.errors import InputError, WattbookError
 from wattbook.protocol.events import (
-    Accepted,
     Answer,
-    CommandRejected,
     Consequence,
     OpenOrder,
-    Rejected,
-    State,
 )
-from wattbook.protocol.periods import Period
-from wattbook.protocol.public import AuctionReport, Depth, NetworkMap, PublicTrade, Status
-from wattbook.protocol.resources import Resource
+from wattbook.protocol.public import AuctionReport, Depth, NetworkMap, PublicTrade, Reach, Status
+from wattbook_clients.sdk.calls import Calls, When
 from wattbook_clients.sdk.connection import Connection
 from wattbook_clients.sdk.errors import ClientClosed
-from wattbook_clients.sdk.orders import in_utc
 from wattbook_clients.sdk.public_data import MarketData
 from wattbook_clients.sdk.session import Session
 
-_A = TypeVar("_A", Accepted, State)
-When = Period | datetime
-"""A period, or its start as a datetime with a time zone."""
 
-
-class Client:
+class Client(Calls):
     """One participant's connection to a market: `async with Client("alice", password) as client`.
 
     It reconnects, resends and fetches missed events by itself. Commands that are issued together travel
@@ -160,6 +148,20 @@ class Client:
         """A period's public depth. It is conflated, so it may lag a moment behind the answers."""
         return self._session.public.book(period)
 
+    def best(self, period: When, bus: str | None = None) -> Reach:
+        """The best bid that a seller at this bus can reach, and the best ask that a buyer there can.
+
+        While a line is full, those may be worse than the top of the book, which is what no bus gives.
+        """
+        depth = self.book(period)
+        if bus is not None and (buses := self.network.buses) and bus not in buses:
+            raise InputError(f"the network has no bus {bus!r}")
+        for reach in depth.reach:
+            if reach.bus == bus:
+                return reach
+        bid, ask = (levels[0][0] if levels else None for levels in (depth.bids, depth.asks))
+        return Reach(bus or "", bid, ask)
+
     # Events.
 
     async def events(self) -> AsyncIterator[Consequence]:
@@ -206,76 +208,6 @@ class Client:
         self._open().submit(list(commands), partial(_resolve, future))
         return future
 
-    # Trading.
-
-    async def limit(
-        self,
-        side: Side,
-        period: When,
-        price: float,
-        quantity: float,
-        *,
-        tif: TimeInForce = "gtc",
-        expires: datetime | None = None,
-        bus: str | None = None,
-        id: str | None = None,
-    ) -> Accepted:
-        """Place an order, whose id is that of the acceptance. With `tif="auction"` it waits for the batch."""
-        order = commands.Limit(id or self.new_id(), side, _period(period), price, quantity, tif, expires, bus)
-        return await self._ask(order, Accepted)
-
-    async def flexible(
-        self, side: Side, options: Iterable[Option], *, bus: str | None = None, id: str | None = None
-    ) -> Accepted:
-        """Place an order of which an auction awards at most one option, whole."""
-        return await self._ask(commands.Flexible(id or self.new_id(), side, tuple(options), bus), Accepted)
-
-    async def modify(
-        self, order: str, *, price: float | None = None, quantity: float | None = None
-    ) -> Accepted:
-        return await self._ask(commands.Modify(self.new_id(), order, price, quantity), Accepted)
-
-    async def cancel(self, order: str) -> Accepted:
-        return await self._ask(commands.Cancel(self.new_id(), order), Accepted)
-
-    async def cancel_all(self, *, period: When | None = None, side: Side | None = None) -> Accepted:
-        only = None if period is None else _period(period)
-        return await self._ask(commands.CancelAll(self.new_id(), only, side), Accepted)
-
-    async def declare_resource(self, resource: Resource) -> Accepted:
-        return await self._ask(commands.DeclareResource(self.new_id(), resource), Accepted)
-
-    async def withdraw_resource(self, name: str) -> Accepted:
-        return await self._ask(commands.WithdrawResource(self.new_id(), name), Accepted)
-
-    # For the operator.
-
-    async def run_auction(self, periods: Iterable[When] | None = None) -> Accepted:
-        """Start an auction. An `AuctionEnded` event follows."""
-        chosen = None if periods is None else tuple(map(_period, periods))
-        return await self._ask(commands.RunAuction(self.new_id(), chosen), Accepted)
-
-    async def meter(self, readings: Iterable[Reading]) -> Accepted:
-        return await self._ask(commands.Meter(self.new_id(), tuple(readings)), Accepted)
-
-    async def capability_test(
-        self, subject: str | None = None, *, passed: bool | None = None, seed: int | None = None
-    ) -> Accepted:
-        """Draw whom to test and when, or with `subject` and `passed`, record a result."""
-        return await self._ask(commands.CapabilityTest(self.new_id(), subject, passed, seed), Accepted)
-
-    async def state(self) -> State:
-        """The hash of the market's state, which a replay of its data folder reproduces."""
-        return await self._ask(commands.StateQuery(self.new_id()), State)
-
-    async def _ask(self, command: Command, expected: type[_A]) -> _A:
-        answer = await self.send(command)
-        if isinstance(answer, Rejected):
-            raise CommandRejected(answer)
-        if not isinstance(answer, expected):
-            raise WattbookError(f"command {command.id!r} got an answer of the wrong kind: {answer!r}")
-        return answer
-
     async def _wait_for(self, items: object) -> bool:
         """Wait until a collection has something in it. False once the client is closed."""
         try:
@@ -293,10 +225,6 @@ class Client:
         if self._connection is None:
             raise WattbookError("the client is not connected: use it in `async with`")
         return self._connection
-
-
-def _period(when: When) -> Period:
-    return in_utc(when) if isinstance(when, datetime) else when
 
 
 def _resolve(future: asyncio.Future[list[Answer]], result: list[Answer] | Exception) -> None:

@@ -4,7 +4,7 @@ from datetime import datetime
 
 from msgspec.structs import replace
 
-from wattbook.protocol.commands import Command, Flexible, Limit, Modify, Option
+from wattbook.protocol.commands import Basket, Command, Flexible, Leg, Limit, Modify, Option
 from wattbook.protocol.errors import InputError
 from wattbook.protocol.events import Awarded, Cancelled, Consequence, OpenOrder, Orders, Trade
 from wattbook.protocol.periods import Period, format_time, period_order
@@ -22,6 +22,8 @@ class OrderTracker:
         self.doubted: int | None = 0
         """While not None, a snapshot with at least this seq is needed."""
         self._snapshot_seq = 0
+        self._basket: str | None = None  # the latest, whose trades fill no open order
+        self._children: set[str] = set()
         self._lot = Grid(Status(state="offline").lot)
         self._periods: frozenset[Period] = frozenset()
 
@@ -37,6 +39,7 @@ class OrderTracker:
         if answer.seq >= max(self.seq, self.doubted or 0):
             self.orders.clear()
             self.orders.update((order.id, order) for order in answer.orders)
+            self._children = {order.id for order in answer.orders if order.parent is not None}
             self.seq = self._snapshot_seq = answer.seq
             self.doubted = None
 
@@ -47,8 +50,8 @@ class OrderTracker:
         self._lot = Grid(status.lot)
         periods = frozenset((*status.periods, *status.auction_periods))
         closed, self._periods = self._periods - periods, periods
-        # A flexible order loses its options for a closed period without any event.
-        if closed and any(order.options for order in self.orders.values()):
+        # A flexible order loses its options or legs in a closed period without any event.
+        if closed and any(order.options or order.legs for order in self.orders.values()):
             self.distrust()
 
     def accepted(self, seq: int, command: Command) -> None:
@@ -68,13 +71,26 @@ class OrderTracker:
                 command.expires,
                 command.bus,
             )
+            if command.peak is not None or command.post_only:
+                peak = None if command.peak is None else float(command.peak)
+                self.orders[command.id] = replace(
+                    self.orders[command.id], peak=peak, post_only=command.post_only
+                )
         elif type(command) is Modify and (order := self.orders.get(command.order)):
             self.orders[order.id] = replace(
                 order,
                 price=order.price if command.price is None else float(command.price),
                 quantity=order.quantity if command.quantity is None else float(command.quantity),
             )
+        elif type(command) is Basket:
+            self._basket = command.id
+        elif type(command) is Flexible and command.total is not None:
+            order = OpenOrder(command.id, command.side, 0.0, tif="auction", bus=command.bus)
+            self._spread(order, _legs_in_utc(command.legs or command.options[0].legs), float(command.total))
         elif type(command) is Flexible:
+            parent = command.parent if command.parent in self.orders else None  # or it is already awarded
+            if parent is not None:
+                self._children.add(command.id)
             options = tuple(map(_option_in_utc, command.options))
             lots = max(sum(self._lot.steps(float(leg.quantity)) for leg in one.legs) for one in options)
             self.orders[command.id] = OpenOrder(
@@ -84,6 +100,7 @@ class OrderTracker:
                 tif="auction",
                 bus=command.bus,
                 options=options,
+                parent=parent,
             )
 
     def apply(self, event: Consequence) -> None:
@@ -99,13 +116,37 @@ class OrderTracker:
                 self._fill(event.sell_order, event.quantity)
         elif type(event) is Cancelled:
             self.orders.pop(event.order, None)
+            self._children.discard(event.order)
         elif type(event) is Awarded:
-            self._leave(event.order, event.remaining)
+            self._award(event)
+
+    def _award(self, award: Awarded) -> None:
+        order, lot = self.orders.get(award.order), self._lot
+        if order is not None and order.total is not None and award.remaining > 0:
+            # The quantity awarded may be part of a lot, but what leaves the order is whole lots.
+            taken = lot.steps(order.quantity) - lot.steps(award.remaining)
+            left = [
+                (leg, lot.steps(leg.quantity) - taken * (leg.period == award.period)) for leg in order.legs
+            ]
+            legs = tuple(replace(leg, quantity=lot.value(lots)) for leg, lots in left if lots > 0)
+            self._spread(order, legs, lot.value(lot.steps(order.total) - taken))
+            return
+        self._leave(award.order, award.remaining)
+        if order is not None and order.options:
+            self._children.discard(order.id)
+            for child in [self.orders[key] for key in self._children if self.orders[key].parent == order.id]:
+                self.orders[child.id] = replace(child, parent=None)
+                self._children.discard(child.id)
+
+    def _spread(self, order: OpenOrder, legs: tuple[Leg, ...], total: float) -> None:
+        most = min(total, self._lot.value(sum(self._lot.steps(leg.quantity) for leg in legs)))
+        self.orders[order.id] = replace(order, quantity=most, legs=legs, total=total)
 
     def _fill(self, order_id: str, quantity: float) -> None:
         order = self.orders.get(order_id)
         if order is None:
-            self.doubt(self.seq)
+            if order_id != self._basket:
+                self.doubt(self.seq)
         else:
             self._leave(
                 order_id, self._lot.value(self._lot.steps(order.quantity) - self._lot.steps(quantity))
@@ -127,4 +168,8 @@ def in_utc(period: Period | datetime) -> str:
 
 
 def _option_in_utc(option: Option) -> Option:
-    return replace(option, legs=tuple(replace(leg, period=in_utc(leg.period)) for leg in option.legs))
+    return replace(option, legs=_legs_in_utc(option.legs))
+
+
+def _legs_in_utc(legs: tuple[Leg, ...]) -> tuple[Leg, ...]:
+    return tuple(Leg(in_utc(leg.period), float(leg.price), float(leg.quantity)) for leg in legs)

@@ -4,11 +4,11 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from itertools import count
 from math import inf
-from typing import Any
+from typing import Any, get_args
 
 from wattbook.protocol.commands import CancelAll, Command, HistoryQuery, OrdersQuery
 from wattbook.protocol.entries import REVISION
-from wattbook.protocol.events import Accepted, Answer, History, Orders, Rejected, State
+from wattbook.protocol.events import Accepted, Answer, History, Orders, Rejected
 from wattbook.protocol.parts import Assembler
 from wattbook.protocol.topics import Topics, check_name
 from wattbook_clients.sdk.codec import Skipped, decode_events, encode, log
@@ -25,7 +25,7 @@ _TICK_SECONDS = 0.25
 _SILENT_SECONDS = 5.0  # a running engine repeats its status every second
 _LONGEST_ERRAND_SECONDS = 8.0
 _MOST_OWED_WILLS = 16
-_ANSWERS = frozenset({Accepted, Rejected, Orders, History, State})
+_ANSWERS = frozenset(get_args(Answer))
 
 Errand = CancelAll | OrdersQuery | HistoryQuery
 
@@ -244,7 +244,7 @@ class Session:
         if inbox.checked is not None and inbox.fetching and self._reached:
             return HistoryQuery(self.new_id(), inbox.checked, revision=revision)
         if inbox.checked is None or self.tracker.doubted is not None or not self._reached:
-            return OrdersQuery(self.new_id())
+            return OrdersQuery(self.new_id(), revision=revision)
         routine = now >= self._check_at and self.public.status.seq > inbox.checked
         if routine or self._check_owed or inbox.needs_check:
             return HistoryQuery(self.new_id(), inbox.checked, count_only=True, revision=revision)

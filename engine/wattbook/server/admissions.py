@@ -3,6 +3,8 @@
 import asyncio
 import logging
 
+from msgspec.structs import asdict
+
 from wattbook.journal.database import JournalError
 from wattbook.mqtt import BrokerError, Link
 from wattbook.protocol.entries import Register, Remove
@@ -71,7 +73,10 @@ class Admissions:
     def apply_to_market(self) -> None:
         """Register and remove in the market. A removal must wait while an auction holds its orders."""
         engine = self._engine
-        wanted = {one.name: Register(one.name, one.buses, one.token) for one in self._listing}
+        wanted = {
+            one.name: Register(one.name, one.buses, one.token, **(asdict(one.limits) if one.limits else {}))
+            for one in self._listing
+        }
         registered = engine.market.registrations
         leaving = [
             name for name, old in registered.items() if name not in wanted or wanted[name].token != old.token

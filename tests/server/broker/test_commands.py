@@ -55,6 +55,8 @@ def test_bad_input_is_one_line_and_exit_code_2():
         ("participant list --data typo", "typo: there is no such folder"),
         ("participant remove alice --data typo", "'alice' is not a participant in typo"),
         ("participant add bob --data b --password-from a", "'bob' is not a participant in a"),
+        ("participant add bob --data a --credit -1", "credit must be a number from 0"),
+        ("participant add bob --data a --max-export-mw nan", "max_export_mw must be a number from 0"),
         ("participant add bob --data a/participants.json", "not a folder"),
         ("broker-config nats --data a --data b", "2 data folders hold a market called 'local'"),
         ("broker-config nats --data a --data b --market-name x", "one --market-name for each"),

@@ -10,7 +10,7 @@ from wattbook.protocol.errors import InputError
 from wattbook_clients.tools.cli.common import AsJson, DataFolder, print_json, print_table
 
 app = typer.Typer(
-    help="Add, remove and list participants, and replace their passwords.",
+    help="Manage participants and their passwords.",
     no_args_is_help=True,
     rich_markup_mode=None,
 )
@@ -28,19 +28,34 @@ PasswordFrom = Annotated[
 
 @app.command()
 def add(
-    name: Name, data: DataFolder, bus: Buses = None, password_from: PasswordFrom = None, json: AsJson = False
+    name: Name,
+    data: DataFolder,
+    bus: Buses = None,
+    password_from: PasswordFrom = None,
+    json: AsJson = False,
+    credit: Annotated[
+        float | None, typer.Option(metavar="MONEY", help="The most that it may owe, open orders included.")
+    ] = None,
+    max_import_mw: Annotated[
+        float | None, typer.Option(metavar="MW", help="The most that its connection may draw.")
+    ] = None,
+    max_export_mw: Annotated[
+        float | None, typer.Option(metavar="MW", help="The most that its connection may feed in.")
+    ] = None,
 ) -> None:
     """Add a participant and show its password, once. The name `operator` may run auctions."""
+    from wattbook.protocol.settings import AccountSettings
     from wattbook.server.broker import Participants
 
     if bus:
         _check_buses(bus, data)
     participants = Participants(data)
     password = None
+    limits = AccountSettings(credit=credit, max_import_mw=max_import_mw, max_export_mw=max_export_mw)
     if password_from:
-        participants.add_from(Participants(password_from), name, bus or ())
+        participants.add_from(Participants(password_from), name, bus or (), limits)
     else:
-        password = participants.add(name, bus or ())
+        password = participants.add(name, bus or (), limits)
     try:
         participants.wait_until_applied()
     finally:  # the password is saved by now, and could never be shown again

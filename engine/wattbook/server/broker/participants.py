@@ -14,6 +14,7 @@ import msgspec
 from msgspec import Struct
 
 from wattbook.protocol.errors import InputError, WattbookError
+from wattbook.protocol.settings import AccountSettings
 from wattbook.protocol.topics import check_name, is_name
 from wattbook.server.broker.passwords import Hashes, hash_password, new_password
 from wattbook.server.broker.private_files import explained, is_locked, locked, make_folder, write_private
@@ -22,15 +23,18 @@ FORMAT = 1
 MAX_PARTICIPANTS = 10_000
 MAX_BUSES = 10_000
 MAX_BUS_LENGTH = 256
+MAX_LIMIT = 1e12
 _HEAD_BYTES = 128  # enough of the file to hold its revision and stamp
 
 
-class Participant(Struct, frozen=True, forbid_unknown_fields=True):
+class Participant(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
     name: str
     buses: tuple[str, ...]
     token: str
     """Unique to this registration: a name that was removed and added again has a new one."""
     hashes: Hashes
+    limits: AccountSettings | None = None
+    """The credit and connection limits that it was added with."""
 
 
 class Listing(Struct, frozen=True, forbid_unknown_fields=True):
@@ -73,10 +77,10 @@ class Participants:
         self._acknowledgement = self._folder / "participants.applied"
         self._acknowledged: Listing | None = None
 
-    def add(self, name: str, buses: Iterable[str] = ()) -> str:
+    def add(self, name: str, buses: Iterable[str] = (), limits: AccountSettings | None = None) -> str:
         """Register a participant and return its password, which is not stored."""
         password = new_password()
-        self._register([_newcomer(name, buses, hash_password(password))])
+        self._register([_newcomer(name, buses, hash_password(password), limits)])
         return password
 
     def add_many(self, names: Iterable[str]) -> dict[str, str]:
@@ -85,9 +89,15 @@ class Participants:
         self._register([_newcomer(name, (), hash_password(password)) for name, password in logins])
         return dict(logins)
 
-    def add_from(self, other: "Participants", name: str, buses: Iterable[str] = ()) -> None:
+    def add_from(
+        self,
+        other: "Participants",
+        name: str,
+        buses: Iterable[str] = (),
+        limits: AccountSettings | None = None,
+    ) -> None:
         """Register a participant with the password that it has in another market on the same broker."""
-        self._register([_newcomer(name, buses, other._find(other.listing(), name).hashes)])
+        self._register([_newcomer(name, buses, other._find(other.listing(), name).hashes, limits)])
 
     def replace_password(self, name: str, source: "Participants | None" = None) -> str | None:
         """Give a participant a new password, which is returned, or the one that it has in `source`.
@@ -212,8 +222,16 @@ class Participants:
                 return None
 
 
-def _newcomer(name: str, buses: Iterable[str], hashes: Hashes) -> Participant:
-    return Participant(check_name(name, "participant"), _check_buses(buses), secrets.token_hex(8), hashes)
+def _newcomer(
+    name: str, buses: Iterable[str], hashes: Hashes, limits: AccountSettings | None = None
+) -> Participant:
+    for key, figure in msgspec.structs.asdict(limits or AccountSettings()).items():
+        if figure is not None and not 0 <= figure <= MAX_LIMIT:
+            raise InputError(f"{key} must be a number from 0 to {MAX_LIMIT:g}, not {figure:g}")
+    limits = None if limits == AccountSettings() else limits
+    return Participant(
+        check_name(name, "participant"), _check_buses(buses), secrets.token_hex(8), hashes, limits
+    )
 
 
 def _repeated_name(participants: Iterable[Participant]) -> str | None:
