@@ -1,9 +1,13 @@
 """Schedules follow what their owners declare, and change wherever that leaves nobody worse off."""
 
+import json
+from pathlib import Path
+
 import pytest
 from msgspec.structs import replace
 
 from tests.support.auctions import case, chain, grid, output
+from tests.support.cli import wattbook
 from tests.support.money import Exchange
 from wattbook.clearing import Load
 from wattbook.protocol.auction import Headroom, receipts
@@ -156,9 +160,9 @@ def test_a_store_that_is_declared_again_starts_from_the_charge_that_it_states():
     exchange.auction(1)
     exchange.declare("owner", replace(STORE, initial_mwh=0))
     exchange.buy("bakery", 1, 100, 2)
-    assert receipts(exchange.auction(2, charges={"store": 0.0})) == {"plant": 50, "bakery": -50}
+    assert receipts(exchange.auction(2)) == {"plant": 50, "bakery": -50}
     exchange.buy("bakery", 0.5, 100, 2)
-    assert receipts(exchange.auction(2, charges={})) == {"plant": 25, "bakery": -25}
+    assert receipts(exchange.auction(2)) == {"plant": 25, "bakery": -25}
 
 
 @pytest.mark.parametrize(("bid", "paid"), [(30, 30), (-30, 0)])
@@ -169,7 +173,7 @@ def test_a_store_that_is_fuller_than_planned_sells_what_it_cannot_take_but_never
     exchange.auction()
     exchange.declare("owner", replace(STORE, final_mwh=1))
     exchange.buy("bakery", 5, bid)
-    assert receipts(exchange.auction(charges={"store": 1.0})).get("owner", 0) == paid
+    assert receipts(exchange.auction()).get("owner", 0) == paid
     assert missing(exchange, "store") == [0 if paid else -1]
 
 
@@ -254,3 +258,17 @@ def test_a_rise_that_cannot_be_served_is_served_later():
     exchange.sell("wind", 5, 60)
     assert receipts(exchange.auction()) == {"wind": 60, "(load)": -60}
     assert exchange.auction().deliveries == ()
+
+
+@pytest.mark.parametrize(
+    ("name", "changes"),
+    [
+        ("forecast-fall-not-bought", [("solar", 1, 1, 25), ("solar", 0.4, -0.6, 50), ("gas", 0.6, 0.6, 50)]),
+        ("store-charge-ignored", [("gas", 1, 1, 50)]),
+    ],
+)
+def test_replay_tells_owners_of_corrected_schedules(tmp_path, name, changes):
+    events = tmp_path / "events.jsonl"
+    wattbook("replay", Path(__file__).parent / "test_live_streams" / f"{name}.jsonl", "--events", events)
+    rows = [row for row in map(json.loads, events.read_text().splitlines()) if row["type"] == "scheduled"]
+    assert [(row["resource"], row["mw"], row["quantity"], row["price"]) for row in rows] == changes

@@ -15,5 +15,5 @@ def test_colluding_accounts_cannot_break_the_promise():
             seen += Play(seed).play()
         except AssertionError as error:
             raise AssertionError(f"seed {seed}: {error}") from error
-    for kind in ("levies", "returns", "premiums", "full lines", "gaps", "buy-backs"):
+    for kind in ("trades", "levies", "returns", "premiums", "full lines", "gaps", "buy-backs"):
         assert seen[kind], f"no play had {kind}"

@@ -21,12 +21,14 @@ from wattbook.protocol.commands import (
     Leg,
     Limit,
     Option,
+    SetAccount,
     WithdrawResource,
 )
 from wattbook.protocol.entries import Register
 from wattbook.protocol.events import Accepted, Awarded, Trade
 from wattbook.protocol.resources import Forecast, GridConnection, GridOffer, Renewable, Storage, Turbine
 from wattbook.protocol.settings import AuctionSettings, Settings, SettlementSettings
+from wattbook.protocol.topics import OPERATOR
 from wattbook.settlement import Ledger
 
 ACCOUNTS = "abcd"
@@ -39,8 +41,8 @@ MONEY_NOISE = 2e-3
 
 
 class Play:
-    def __init__(self, seed, tifs=("auction",)):
-        self.draw, self.tifs, self.ids = Random(seed), tifs, count()
+    def __init__(self, seed):
+        self.draw, self.ids = Random(seed), count()
         self.base, self.bus = self._feeder()
         self.imbalance_price = self.draw.choice([None, 150.0])
         self.settings = Settings(
@@ -51,8 +53,13 @@ class Play:
         self.market, self.ledger = HostedMarket(self.settings), Ledger(self.settings)
         self.host = Host(self.market, self.base, self.run)
         self.run(rules_for(self.settings, self.base))
+        self.credit = {name: self.draw.choice([None, None, 0.0, 40.0, 3000.0]) for name in ACCOUNTS}
+        self.connection = {name: self.draw.choice([None, None, None, 1.6, 3.0]) for name in ACCOUNTS}
         for name in ACCOUNTS:
             self.run(Register(name, (self.bus[name],)))
+            limits = self.credit[name], self.connection[name], self.connection[name]
+            assert isinstance(self.host.submit(OPERATOR, SetAccount(name, name, *limits))[0], Accepted)
+        self.host.open(PERIODS)
         self.first, self.limits, self.rows = 1, {}, {}
         self.resources = {one.name: one for one in self.base.book.resources}
         self.worth, self.make_whole, self.seen = Counter(), Counter(), Counter()
@@ -62,15 +69,21 @@ class Play:
         events = self.market.run(entry)
         assert not any("gave up" in note for note in getattr(entry, "notes", ())), entry.notes
         self.ledger.record(entry, events)
+        for trade in (event for event in events if isinstance(event, Trade)):
+            self.seen["trades"] += 1
+            bid, ask = (self.limits[id, None, trade.period] for id in (trade.buy_order, trade.sell_order))
+            assert ask <= trade.price <= bid
+            self.worth[trade.buyer] += trade.quantity * trade.price
+            self.worth[trade.seller] -= trade.quantity * trade.price
         return events
 
     def play(self, rounds=5):
         for _ in range(rounds):
             for _ in range(self.draw.randint(2, 9)):
                 self.command()
-                self.check_lines()
+                self.check()
             self.auction()
-            self.check_lines()
+            self.check()
             self.first = min(self.first + (self.draw.random() < 0.3), len(PERIODS) - 2)
         return self.seen
 
@@ -96,11 +109,19 @@ class Play:
         draw, id = self.draw, f"c{next(self.ids)}"
         who, side, kind = draw.choice(ACCOUNTS), draw.choice(["buy", "sell"]), draw.random()
         if kind < 0.4:
-            command = Limit(id, side, *self._terms(), draw.choice(self.tifs))
+            command = Limit(
+                id, side, *self._terms(), draw.choice(["auction", "auction", "gtc", "gtc", "ioc", "fok"])
+            )
             self.limits[id, None, command.period] = command.price
-        elif kind < 0.55:
+        elif kind < 0.44:
+            legs = tuple({leg.period: leg for leg in (Leg(*self._terms()) for _ in range(2))}.values())
+            command = Flexible(id, side, legs=legs, total=0.2)
+            self.limits |= {(id, None, leg.period): leg.price for leg in legs}
+        elif kind < 0.57:
+            ratio = draw.choice([1, 1, 0.25])
             options = [
-                Option(name, (Leg(*self._terms()),), rank) for name, rank in (("x", "high"), ("y", "low"))
+                Option(name, (Leg(*self._terms()),), rank, ratio)
+                for name, rank in (("x", "high"), ("y", "low"))
             ]
             command = Flexible(id, side, tuple(options))
             self.limits |= {(id, one.name, leg.period): leg.price for one in options for leg in one.legs}
@@ -114,14 +135,6 @@ class Play:
         events = self.host.submit(who, command)
         if isinstance(events[0], Accepted) and isinstance(command, DeclareResource):
             self.resources[command.resource.name] = command.resource
-        for trade in (event for event in events if isinstance(event, Trade)):
-            self.seen["trades"] += 1
-            bid, ask = (
-                self.limits[order, None, trade.period] for order in (trade.buy_order, trade.sell_order)
-            )
-            assert ask <= trade.price <= bid
-            self.worth[trade.buyer] += trade.quantity * trade.price
-            self.worth[trade.seller] -= trade.quantity * trade.price
 
     def _terms(self):
         return self.draw.choice(self.window), self.draw.choice(PRICES), self.draw.choice([0.2, 0.5, 1, 4])
@@ -244,13 +257,18 @@ class Play:
     def balances(self):
         return Counter({name: float(one.balance) for name, one in self.ledger.settle().statements.items()})
 
-    def check_lines(self):
-        """A DC power flow of everything that the ledger has booked."""
+    def check(self):
+        """Credit, connections and a DC power flow, from everything that the ledger has booked."""
         fed = np.zeros((4, len(PERIODS) + 1))
         for name, statement in self.ledger.settle().statements.items():
+            position = np.zeros(len(PERIODS) + 1)
             for line in statement.lines:
-                if line.period is not None and name in self.bus:
-                    fed[int(self.bus[name]), line.period] += float(line.sold - line.bought)
+                position[line.period or 0] += float(line.sold - line.bought)
+            fed[int(self.bus.get(name, 0))] += position
+            if (credit := self.credit.get(name)) is not None:
+                assert statement.balance >= -credit - MONEY_NOISE, f"{name} owes more than its credit"
+            if (most := self.connection.get(name)) is not None:
+                assert abs(position).max() <= most + 1e-5, f"{name} passes its connection limit"
         assert abs(fed.sum(axis=0)).max() < 1e-5, "energy is sold that nobody buys"
         lines = self.base.network.lines
         ends = np.array([np.eye(4)[int(one.from_bus)] - np.eye(4)[int(one.to_bus)] for one in lines])[:, 1:]

@@ -104,10 +104,10 @@ def correction_limits(settings: Settings) -> tuple[float, float]:
     return min(max(most, low), high), min(max(terms.grid_buying_price or 0.0, low), high)
 
 
-def faults(part: Resource | Forecast | GridOffer, *, dear_export: bool = False) -> Iterator[tuple[str, str]]:
+def faults(part: Resource | Forecast | GridOffer, *, dear_export: bool = True) -> Iterator[tuple[str, str]]:
     """What is wrong with a resource or one of its rows, as (field, cause), whatever the network.
 
-    `dear_export` allows an export price above the import price, which a journal's older rules refuse.
+    Without `dear_export` an export price above the import price is a fault, as in a journal's first rules.
     """
     for field in fields(part):
         value = getattr(part, field.name)
