@@ -48,6 +48,7 @@ class Rig:
         self._options += ["--port", first, "--route-port", first + 3]
         self.ports = [first, first + 1, first + 2]
         self.processes = {}
+        self.environment = None
         self.configure()
 
     def configure(self):
@@ -66,12 +67,12 @@ class Rig:
         for name in self.processes:
             self.kill(name)
             if failure:
-                print(f"--- {name}\n{self.log(name)[-5000:]}")
+                print(f"--- {name}\n{self.log(name)[-1500:]}")
 
-    def start(self, name, *flags, **popen):
+    def start(self, name, *flags):
         with (self.root / f"{name}.log").open("w") as log:
             command = [*self.commands[name], *map(str, flags)]
-            self.processes[name] = subprocess.Popen(command, stdout=log, stderr=log, **popen)
+            self.processes[name] = subprocess.Popen(command, stdout=log, stderr=log, env=self.environment)
 
     async def start_engines(self, *flags):
         self.start("a", *flags)
@@ -98,6 +99,14 @@ class Rig:
     def kill(self, name):
         self.processes[name].kill()
         self.processes[name].wait()
+
+    def stop(self, name):
+        self.processes[name].terminate()
+        assert self.processes[name].wait(60) == 0, self.log(name)
+
+    def url_from(self, node):
+        urls = self.url.split(",")
+        return ",".join(urls[node:] + urls[:node])
 
     def lose(self, name):
         """The engine and its disk."""
@@ -127,8 +136,7 @@ class Rig:
         active, standby = await until(self.roles)
         await until(lambda: records_in(self.folders[active]) == records_in(self.folders[standby]))
         for name in (standby, active):
-            self.processes[name].terminate()
-            assert await asyncio.to_thread(self.processes[name].wait, 60) == 0, self.log(name)
+            self.stop(name)
         one, other = (verify(folder) for folder in self.folders.values())
         assert (one.chain_hash, one.state_hash) == (other.chain_hash, other.state_hash)
         assert not any("Traceback" in self.log(name) for name in "ab")

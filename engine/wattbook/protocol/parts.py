@@ -46,8 +46,8 @@ def summary_of(payload: bytes, summary: bytes) -> bytes:
 
 
 def part_topic(topic: str, index: int) -> str:
-    root, _, name = topic.rpartition("/")
-    return f"{root}/parts/{name}/{index}"
+    root, _, name = topic.rpartition("/public/")
+    return f"{root}/public/parts/{name}/{index}"
 
 
 def _name(payload: bytes) -> str:
@@ -63,14 +63,14 @@ class Assembler:
 
     def receive(self, topic: str, payload: bytes) -> tuple[str, bytes] | None:
         """A whole message and its topic, or None while parts are missing."""
-        root, is_public_part, rest = topic.partition("/public/parts/")
+        root, is_public_part, rest = topic.rpartition("/public/parts/")
         if is_public_part or payload.startswith(_START):
             try:
                 (part,) = _DECODER.decode(payload)
             except (msgspec.DecodeError, UnicodeDecodeError):  # such as the empty message that clears one
                 return None
             if is_public_part:
-                topic = f"{root}/public/{rest.partition('/')[0]}"
+                topic = f"{root}/public/{rest.rpartition('/')[0]}"
             else:
                 self._awaited[topic] = part.whole
             self._parts.setdefault(topic, {})[part.index] = part

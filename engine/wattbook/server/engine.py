@@ -12,7 +12,7 @@ from wattbook.journal.digest import events_digest
 from wattbook.journal.records import CONFIGURATION
 from wattbook.journal.writer import Journal
 from wattbook.matching.hosted import HostedMarket
-from wattbook.protocol.commands import Command, HistoryQuery, Query
+from wattbook.protocol.commands import Command, HistoryQuery, OrdersQuery, Query
 from wattbook.protocol.entries import Configure, Entry, FailAuction, Submit
 from wattbook.protocol.events import Event, History, Rejected, Trade
 from wattbook.server.clock import Clock
@@ -73,7 +73,7 @@ class Engine:
             self.host.advance(self.now())
 
     def deadline_passed(self) -> bool:
-        return self.clock.now() >= self.market.deadline
+        return self.clock.now() >= self.host.deadline
 
     def run(self, entry: Entry) -> list[Event]:
         events = self.market.run(entry)
@@ -98,6 +98,10 @@ class Engine:
             and answer.reason == "not_permitted"
         ):
             answer = self._history(participant, query)
+        elif isinstance(query, OrdersQuery) and query.revision < 2 and self.outbox.room_for(answer) < 1:
+            detail = "the open orders do not fit in one of the broker's messages: upgrade the SDK, "
+            detail += 'or ask with "revision": 2 to get them in parts'
+            answer = Rejected(answer.seq, participant, query.id, "limit_exceeded", detail)
         self.outbox.add([answer])
 
     def _history(self, participant: str, query: HistoryQuery) -> History:

@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Callable, Iterator
+from time import thread_time
 from typing import Any
 
 import msgspec
@@ -12,7 +13,7 @@ from wattbook.protocol.entries import REVISION
 from wattbook.protocol.events import AuctionEnded
 from wattbook.protocol.parts import part_topic, split, summary_of
 from wattbook.protocol.periods import format_time
-from wattbook.protocol.public import AuctionReport, NetworkMap, PublicTrade, Status
+from wattbook.protocol.public import AuctionReport, Depth, NetworkMap, PublicTrade, Status
 from wattbook.protocol.topics import Topics
 from wattbook.protocol.version import VERSION
 from wattbook.server.auction_report import AuctionReports
@@ -21,11 +22,12 @@ from wattbook.server.gateway import Gateway
 from wattbook.server.outbox import arrays
 
 Publish = Callable[[str, bytes, bool], None]
-Summarised = Status | AuctionReport | NetworkMap
+Summarised = Status | AuctionReport | NetworkMap | Depth
 
 DEPTH_LEVELS = 20
 _BOOK_SECONDS = 0.1
 _BOOKS_AT_ONCE = 50  # brokers store retained messages, which is slow
+_BOOK_BUDGET_SECONDS = 0.01  # the room on a large feeder takes a while to work out
 _STATUS_SECONDS = 1.0
 _encode = msgspec.json.Encoder().encode
 
@@ -86,19 +88,20 @@ class MarketData:
         self._reports.add(ended, outcome)
         self._auction_is_news = True
 
-    def _retain(self, topic: str, message: Summarised) -> None:
+    def _retain(self, topic: str, message: Summarised | None) -> None:
         """One that is too large goes in parts, and readers who do not know of those get a summary."""
-        payload, largest = _encode(message), min(self._size.largest, MAX_RETAINED)
+        payload, largest = _encode(message) if message else b"", min(self._size.largest, MAX_RETAINED)
         parts = split(payload, largest) if len(payload) > largest else []
         for index, part in enumerate(parts):
             self._publish(part_topic(topic, index), part, True)
-        if parts:
+        if message and parts:
             shorter = (summary_of(payload, _encode(summary)) for summary in _summaries(message))
             payload = next(summary for summary in shorter if len(summary) <= largest)
         self._publish(topic, payload, True)
-        for index in range(len(parts), self._part_counts.get(topic, 0)):
+        for index in range(len(parts), self._part_counts.pop(topic, 0)):
             self._publish(part_topic(topic, index), b"", True)
-        self._part_counts[topic] = len(parts)
+        if parts:
+            self._part_counts[topic] = len(parts)
 
     def publish_due(self) -> None:
         for payload in arrays(self._tape, self._size.largest):
@@ -113,7 +116,7 @@ class MarketData:
         self._books_due = now + _BOOK_SECONDS
         self._publish_books()
         periods = tuple(self._market.periods_open_at(self._engine.now()))
-        key = (periods, self._market.auctions_started, self._market.frozen_periods)
+        key = (periods, self._market.auctions_started, self._market.frozen_periods, set(self._market.halts))
         if now >= self._status_due or key != self._status_key:
             self._status_due, self._status_key = now + _STATUS_SECONDS, key
             self._retain(self._topics.status, self._status(periods))
@@ -125,16 +128,20 @@ class MarketData:
         books = self._market.book_changes()
         for period in [period for period in self._shown if period not in books]:
             del self._shown[period]
-            self._publish(self._topics.book(period), b"", True)
+            self._retain(self._topics.book(period), None)
         changed = [period for period, change in books.items() if change != self._shown.get(period)]
         changed.sort(key=lambda period: self._shown.get(period, -1))  # the stalest first
+        enough = thread_time() + _BOOK_BUDGET_SECONDS
         for period in changed[:_BOOKS_AT_ONCE]:
             self._shown[period] = books[period]
-            self._publish(self._topics.book(period), _encode(self._market.depth(period, DEPTH_LEVELS)), True)
+            self._retain(self._topics.book(period), self._market.depth(period, DEPTH_LEVELS))
+            if thread_time() > enough:
+                break
 
     def _status(self, periods: tuple[str, ...]) -> Status:
         engine = self._engine
         settings, limits = engine.market.settings, engine.market.settings.limits
+        halts = engine.market.halts
         return Status(
             seq=engine.market.seq,
             state="online",
@@ -158,6 +165,10 @@ class MarketData:
             trades=self.trades,
             version=VERSION,
             revision=REVISION,
+            halted=(None, None) in halts,
+            halted_periods=tuple(period for who, period in halts if who is None and period is not None),
+            halted_participants=len({who for who, _ in halts} - {None}),
+            currency=settings.currency,
         )
 
 
@@ -171,6 +182,8 @@ def _summaries(message: Summarised) -> Iterator[Summarised]:
     elif isinstance(message, NetworkMap):
         yield replace(message, lines=())
         yield NetworkMap(seq=message.seq)
+    elif isinstance(message, Depth):
+        yield Depth(seq=message.seq, period=message.period, bids=message.bids, asks=message.asks)
     else:  # the nearest periods, in each of its lists
         lists = {name: value for name, value in asdict(message).items() if isinstance(value, tuple)}
         most = max(map(len, lists.values()))

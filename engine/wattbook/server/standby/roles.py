@@ -138,6 +138,7 @@ class _Roles:
             self._say(f"Market {self._name} is online at {market.url}")
             while not (market.finished.done() or term.ended):
                 await asyncio.wait((market.finished,), timeout=0.25)
+            await asyncio.wait((market.finished,), timeout=3)  # for its goodbye, which withdraws the will
 
     def _setup(self, follower: Follower) -> Setup:
         """A takeover must not fail for an edit that the market cannot take."""
