@@ -1,6 +1,7 @@
 """Bots as they run in the field. `test_released_sdk.py` runs this on the SDK of the first release.
 
-Arguments: the broker's URL and the passwords as JSON. It asks for a restart of the market by printing a line.
+Arguments: the broker's URL, the passwords as JSON, and a function's name.
+A printed line gives the test its turn.
 """
 
 import asyncio
@@ -40,8 +41,7 @@ async def reason(call):
         return error.reason
 
 
-async def main():
-    logging.getLogger("wattbook.sdk").addHandler(Complaints())
+async def as_released():
     async with (
         client("alice", public_trades=True) as alice,
         client("bob") as bob,
@@ -90,8 +90,31 @@ async def main():
         assert {key: order.quantity for key, order in alice.orders.items()} == {"bid": 1.5, "waits": 2}
     async with client("alice", since=0) as again:
         assert again.take_events() == heard
-    assert not unreadable, unreadable
-    print(wattbook.__file__)
 
 
-run(main())
+async def among_novelties():
+    """The test uses what later releases added, also under these bots' names, and leaves the market halted."""
+    async with client("alice", public_trades=True) as alice, client("operator") as operator:
+        period = alice.periods[1]
+        await alice.limit("buy", period, 60, 2, id="old")
+        print("ready", flush=True)
+        await asyncio.to_thread(input)
+        await until(lambda: alice.auction and alice.trades and alice.book(period).asks)
+        await asyncio.gather(alice.sync(), operator.sync())
+        assert await reason(alice.limit("buy", period, 1, 1)) == "not_permitted"
+        assert await reason(operator.run_auction()) == "not_permitted"
+        await alice.cancel("spread")
+        seq = (await operator.state()).seq
+        await until(lambda: alice.status.seq >= seq)
+        heard = {one.name: one.take_events() for one in (alice, operator)}
+        kinds = {name: [type(event).__name__ for event in events] for name, events in heard.items()}
+        print(json.dumps({"orders": {key: order.quantity for key, order in alice.orders.items()}, **kinds}))
+    for name, events in heard.items():
+        async with client(name, since=0) as again:
+            assert again.take_events() == events
+
+
+logging.getLogger("wattbook.sdk").addHandler(Complaints())
+run(globals()[sys.argv[3]]())
+assert not unreadable, unreadable
+print(wattbook.__file__)
