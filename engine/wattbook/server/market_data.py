@@ -27,6 +27,7 @@ Summarised = Status | AuctionReport | NetworkMap | Depth
 DEPTH_LEVELS = 20
 _BOOK_SECONDS = 0.1
 _BOOKS_AT_ONCE = 50  # brokers store retained messages, which is slow
+_SYNCED_BOOKS_AT_ONCE = 8  # with a standby the nodes sync each to disk, while our answers wait behind it
 _BOOK_BUDGET_SECONDS = 0.01  # the room on a large feeder takes a while to work out
 _STATUS_SECONDS = 1.0
 _encode = msgspec.json.Encoder().encode
@@ -132,7 +133,7 @@ class MarketData:
         changed = [period for period, change in books.items() if change != self._shown.get(period)]
         changed.sort(key=lambda period: self._shown.get(period, -1))  # the stalest first
         enough = thread_time() + _BOOK_BUDGET_SECONDS
-        for period in changed[:_BOOKS_AT_ONCE]:
+        for period in changed[: _BOOKS_AT_ONCE if self._engine.confirm is None else _SYNCED_BOOKS_AT_ONCE]:
             self._shown[period] = books[period]
             self._retain(self._topics.book(period), self._market.depth(period, DEPTH_LEVELS))
             if thread_time() > enough:
