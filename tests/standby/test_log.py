@@ -24,7 +24,7 @@ from wattbook.server.gateway import Gateway
 from wattbook.server.standby import follower, log, term
 from wattbook.server.standby.access import Access
 from wattbook.server.standby.cluster import Cluster, Unavailable
-from wattbook.server.standby.folder import SharedFiles
+from wattbook.server.standby.folder import Note, SharedFiles
 from wattbook.server.standby.follower import Diverged, Follower
 from wattbook.server.standby.log import FORMAT, Item, Log
 from wattbook.server.standby.peer import serve_standby
@@ -39,9 +39,11 @@ def rig(tmp_path_factory):
 class Side:
     """An engine without its broker connection."""
 
-    def __init__(self, stack, access, folder):
+    def __init__(self, stack, access, folder, prepared):
         self.folder, self.clock = folder, ManualClock()
         self.journal = stack.enter_context(Journal(folder))
+        if prepared:
+            Note("", (), 0).write(folder)
         self.cluster = stack.enter_context(Cluster(access, None))
         self.log = Log(self.cluster)
         self.follower = Follower(self.log, self.journal, SharedFiles(folder, "local", None))
@@ -69,7 +71,7 @@ class Side:
 async def side(rig, tmp_path):
     access = Access.read(Path(rig.setup["files"][-1]))
     with ExitStack() as stack:
-        yield lambda name: Side(stack, access, tmp_path / name)
+        yield lambda name, prepared=True: Side(stack, access, tmp_path / name, prepared)
     async with await nats.connect(access.nodes, user=access.user, password=access.password) as client:
         await client.jetstream(timeout=30).delete_stream(log.STREAM)
 
@@ -168,6 +170,19 @@ async def test_a_folder_with_another_history_is_refused_and_left_as_it_is(side, 
     with pytest.raises(Diverged):
         await stranger.following
     assert stranger.journal.head == head
+
+
+async def test_an_empty_disk_does_not_begin_a_new_market(side, monkeypatch):
+    monkeypatch.setattr(follower, "SILENCE_SECONDS", 0.1)
+    empty = side("empty", prepared=False)
+    await until(lambda: "start the other engine" in empty.follower.trouble)
+    monkeypatch.setattr(follower, "SILENCE_SECONDS", 1e9)
+    first = await side("first").lead()
+    first.send("ann", order("a"))
+    await empty.reaches(first)
+    first.term.release()
+    await empty.lead()
+    assert empty.follower.market.resting == 1
 
 
 async def test_only_the_engines_reach_the_log(rig, side):

@@ -38,6 +38,8 @@ class Note(Struct, frozen=True):
     setup: str
     """The digest of the settings and the case."""
     participants: tuple[Participant, ...]
+    least_records: int = 1
+    """With fewer, the folder would begin a new market in place of the real one."""
 
     @staticmethod
     def read(folder: Path) -> "Note | None":
@@ -112,6 +114,9 @@ class SharedFiles:
         note = Note.read(folder)
         self._note = note or Note(digest(own.files) if own else "", self.participants.listing().participants)
         self._note.write(folder)
+
+    def may_lead_with(self, records: int) -> bool:
+        return records >= self._note.least_records
 
     def heard_of(self, latest: Mapping[str, bytes]) -> None:
         self._news.update(latest)

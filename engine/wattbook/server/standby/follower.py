@@ -109,6 +109,8 @@ class Follower:
         self._waiting_at = time.monotonic()
 
     async def _claim(self, place: int, last: Item | None) -> Term | None:
+        if not self._files.may_lead_with(self._journal.head[0]):
+            raise Unavailable("neither it nor this folder holds the market yet, so start the other engine")
         claim = Item(FORMAT, "claim", self._writer, *self._journal.head)
         try:
             if not await self._cluster.run(self._log.append(claim, place)):

@@ -79,7 +79,7 @@ def _prepare(ahead: Path, behind: Path, market: str, nodes: list[str], file: Pat
         if note is None or not _has_run(ahead, behind):
             participants = SharedParticipants(folder)
             participants.amend(changes_between(participants.listing(), listing))
-            Note(digest(files), listing.participants).write(folder)
+            Note(digest(files), listing.participants, _head(ahead)[0]).write(folder)
     return access, listing
 
 
