@@ -13,7 +13,9 @@ from wattbook.clearing.search.monotone import PriceBounds
 class Cuts:
     def __init__(self, model: Model, master: Master, program: Program, bounds: PriceBounds | None) -> None:
         self._model, self._master, self._program, self._bounds = model, master, program, bounds
-        self._linked: set[int] = set()
+        legs = np.array([legs[0] for legs in model.tests.legs if len(legs) == 1], np.intp)
+        self._lone_legs = legs[program.upper[model.options.columns[model.options.leg_option[legs]]] > 0]
+        """Those that are a test by themselves, and on no ladder yet."""
 
     def exclude(self, selected: Mask) -> None:
         self._forbid(np.flatnonzero(selected), np.flatnonzero(~selected))
@@ -25,8 +27,7 @@ class Cuts:
             if self._bounds and budget.seconds > 0 and (rivals := self._bounds.rivals(test, selected)):
                 self._forbid(*rivals)
                 explained = True
-        for test in support.conflict:
-            self._link_to_orders(int(test))
+        self.add_ladders(support.conflict)
         if not explained:
             nearby = self._sharing_periods(support.conflict, selected)
             self._forbid(np.flatnonzero(selected & nearby), np.flatnonzero(~selected & nearby))
@@ -44,24 +45,13 @@ class Cuts:
         tested = period[np.concatenate([model.tests.legs[test] for test in tests])]
         return np.isin(np.arange(options.count), options.leg_option[np.isin(period, tested)])
 
-    def _link_to_orders(self, test: int) -> None:
-        """A leg that must gain by itself is awarded only if the price has passed every order on its way.
-
-        For a sale, each cheaper offer at its bus is then filled, and no lower bid is.
-        """
-        model, steps, program = self._model, self._model.steps, self._program
-        if len(model.tests.legs[test]) > 1 or test in self._linked:
-            return
-        self._linked.add(test)
-        leg, option = model.tests.legs[test][0], model.tests.option[test]
-        sign = model.options.sign[option]
-        passed = (steps.row == model.leg_row[leg]) & (
-            sign * steps.price < sign * model.options.leg_price[leg]
-        )
-        passed &= program.lower[steps.columns] < program.upper[steps.columns]
-        same_side, quantity = steps.sign[passed] == sign, steps.quantity[passed]
-        self._master.constrain(
-            np.append(steps.columns[passed], model.options.columns[option]),
-            np.append(np.where(same_side, -1.0, 1.0), quantity.sum()),
-            float(quantity[~same_side].sum()),
-        )
+    def add_ladders(self, tests: Ints) -> None:
+        """At the buses of these tests, tie each leg that must gain by itself to the orders beside it."""
+        model = self._model
+        rows = model.leg_row[
+            [model.tests.legs[test][0] for test in tests if len(model.tests.legs[test]) == 1]
+        ]
+        new = np.isin(model.leg_row[self._lone_legs], rows)
+        if new.any():
+            self._master.add_ladders(self._program, self._lone_legs[new])
+            self._lone_legs = self._lone_legs[~new]

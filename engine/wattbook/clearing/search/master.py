@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from wattbook.clearing.model.assembly import Model
 from wattbook.clearing.model.resources import Switch
 from wattbook.clearing.program import DUST, INFINITY, Builder, Floats, Ints, Mask, Program
+from wattbook.clearing.search.ladder import add_ladders
 
 _FIRST_TANGENTS = 8
 
@@ -66,6 +67,9 @@ class Master:
 
     def constrain(self, columns: Ints, coefficients: ArrayLike, most: float) -> None:
         self._builder.add(self._builder.rows(-INFINITY, most), columns, coefficients)
+
+    def add_ladders(self, program: Program, legs: Ints) -> None:
+        add_ladders(self._builder, self._model, program, legs)
 
     def add_tangents(self, x: Floats) -> None:
         self._add_tangents_at(x[self._curved])

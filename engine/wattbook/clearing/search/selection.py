@@ -17,10 +17,12 @@ from wattbook.clearing.search.dispatch import Dispatcher
 from wattbook.clearing.search.master import Master
 from wattbook.clearing.search.monotone import PriceBounds, is_monotone
 from wattbook.clearing.search.preferences import merit, preferences
+from wattbook.clearing.search.windows import held_outside, windows
 from wattbook.clearing.solvers import Simplex, SolverError, solve_mixed
 
 _FRUITLESS_ROUNDS = 20
 """After this many proposals that improve nothing, a tie or a search with losses is left as it is."""
+_WINDOWS_SHARE = 0.7
 _ROUNDING_SHARE = 0.25
 """Of the time, after which the first selection is made from ever smaller options."""
 
@@ -57,6 +59,8 @@ class _Search:
         program = program.with_bounds(model.options.columns, 0.0, self.allowed)
         self.master = Master(model, program)
         self.cuts = Cuts(model, self.master, program, bounds)
+        if model.settings.block_rule == "every-period":
+            self.cuts.add_ladders(np.arange(len(model.tests.option)))
         self.best = start
         self.judged: set[bytes] = {start.selected.tobytes()}
         self.unjudged_bound = -INFINITY
@@ -65,6 +69,8 @@ class _Search:
 
     def run(self) -> Found:
         self._round_the_relaxation()
+        if self.model.settings.block_rule == "every-period":
+            self._improve_by_windows(self.budget.part(_WINDOWS_SHARE))
         fruitless, exhausted = 0, False
         while not exhausted and not self._within(self._slack()) and self.budget.seconds > 0:
             before = self.best
@@ -114,6 +120,21 @@ class _Search:
                 by_size, largest = np.array_split(by_size, 2)
                 simplex.set_bounds(columns[largest], 0.0, 0.0)
             point = simplex.solve()
+
+    def _improve_by_windows(self, budget: Budget) -> None:
+        """Where the master is too large to find good selections by itself, let it mend a part at a time."""
+        parts, before = list(windows(self.model, self.allowed)), None
+        while before is not self.best:
+            before = self.best
+            for window in parts:
+                if budget.seconds <= 0 or self._within(self._slack()):
+                    return
+                problem, integer = self.master.problem()
+                problem = held_outside(self.model, problem, self.best, window)
+                seconds, cutoff = min(budget.seconds, self.budget.seconds / len(parts)), self.best.cost
+                found = solve_mixed(problem, integer, seconds=seconds, gap=self._slack(), cutoff=cutoff)
+                if found.x is not None:
+                    self._judge_proposal(found.x)
 
     def _propose(self) -> bool:
         """Judge the master's next selection. True if it has none left that is as good as the best."""
