@@ -13,7 +13,8 @@ from msgspec.structs import replace
 from tests.bills.pilot import HOMES, SETTINGS
 from tests.support.browser import chromium, visit
 from tests.support.cli import wattbook, wattbook_json
-from wattbook import InputError
+from tests.support.offline import OfflineMarket
+from wattbook import InputError, Settings
 from wattbook.formats.tables import DEFAULT_OPTIONS
 from wattbook.protocol.auction import Outcome, Premium
 from wattbook.protocol.commands import Reading
@@ -21,7 +22,7 @@ from wattbook.protocol.events import Trade
 from wattbook.protocol.periods import day_periods
 from wattbook.settlement import GridPrices, Ledger
 from wattbook.settlement.dates import Dates
-from wattbook_clients.tools.bills.checks import forward_notes, gap_notes, scale_notes
+from wattbook_clients.tools.bills.checks import forward_notes, gap_notes, scale_notes, settings_notes
 from wattbook_clients.tools.bills.earlier import read_due
 from wattbook_clients.tools.bills.figures import draw_up
 from wattbook_clients.tools.bills.meter_files import condensed, with_folders_opened
@@ -186,3 +187,14 @@ def test_a_doubt_about_many_files_is_said_once():
         "b.csv: a gap",
         "plain",
     ]
+
+
+@pytest.mark.parametrize(
+    ("text", "notes"), [(None, 0), ("tick = 0.1", 0), ("[settlement]\ntax_rate = 0.1", 1)]
+)
+def test_an_edit_that_the_market_has_not_read_is_noticed(tmp_path, text, notes):
+    with OfflineMarket(tmp_path, Settings()) as market:
+        market.flush()
+    if text:
+        (tmp_path / "market.toml").write_text(text)
+    assert len(list(settings_notes(tmp_path))) == notes

@@ -73,7 +73,8 @@ def running_out(
 def _ends(settings: Settings, case: Case, now: float, updates: UpdateNetwork) -> Iterator[_End]:
     length = case.settings.period_minutes * 60
     for resource in case.book.resources:
-        sent = [*updates.forecasts, *(row for row in updates.grid_prices if row.price is not UNSET)]
+        priced = [row for row in updates.grid_prices if row.price is not UNSET]
+        sent = priced if isinstance(resource, GridConnection) else updates.forecasts
         starts = _starts(timed_rows(resource), (row for row in sent if row.name == resource.name))
         if starts and isinstance(resource, GridConnection):
             cap = f"price_max, {settings.price_max:g} per {settings.unit}"

@@ -70,8 +70,8 @@ class Tariff:
             kind, side = ("surplus", "buying") if charged > 0 else ("shortfall", "selling")
             raise InputError(
                 f"the meter of {participant!r} shows a {kind} in period {self._period}, but the grid's "
-                f"{side} price is not known: set grid_{side}_price under [settlement], or pass "
-                f"--grid-{side}-price or --grid-prices"
+                f"{side} price is not known: set grid_{side}_price under [settlement] and restart the "
+                f"market, or pass --grid-{side}-price or --grid-prices"
             )
         amount = multiply(charged, price or ZERO)
         return Imbalance(

@@ -3,9 +3,13 @@
 from collections import Counter
 from collections.abc import Container, Iterator
 from math import inf
+from pathlib import Path
 from statistics import median
 
 from wattbook.formats.cases.price_scale import SUSPECT_RATIO
+from wattbook.formats.settings_file import read_settings
+from wattbook.journal import read_configuration
+from wattbook.protocol.errors import InputError
 from wattbook.protocol.settings import Settings
 from wattbook.settlement import Settlement
 from wattbook.settlement.accounts import is_participant
@@ -57,3 +61,17 @@ def forward_notes(settlement: Settlement, owed: Container[str] | None) -> Iterat
     names = filter(is_participant, settlement.statements)
     if owed is not None and (new := [name for name in names if name not in owed]):
         yield f"the earlier bills have no row for {listed(new)}, so nothing is brought forward there"
+
+
+def settings_notes(folder: Path) -> Iterator[str]:
+    """Bills follow the journal, so an edit that the market has not read yet changes nothing."""
+    ran_with = read_configuration(folder)
+    try:
+        written = read_settings(folder / "market.toml")
+    except InputError:  # the market may take its settings from elsewhere
+        return
+    if ran_with and (written.settlement, written.currency) != (
+        ran_with.settings.settlement,
+        ran_with.settings.currency,
+    ):
+        yield "[settlement] or currency has changed in market.toml, and counts from the next start"

@@ -85,12 +85,12 @@ class _Page:
     def _headlines(self) -> Iterator[str]:
         bill = self._bill
         owed = bill.due if self._settlement.includes_earlier else bill.total
-        label = "To pay" if owed >= 0 else "In your favour"
+        label = "In your favour" if owed < 0 else "To pay" if owed == bill.total else "Still to pay"
         yield self._headline(label + ("" if self._settlement.includes_earlier else " for these days"), owed)
         # With readings missing, the two would not be for the same energy.
         if bill.tariff_alone is not None and not self._unread:
-            verb = "paid" if bill.tariff_alone >= 0 else "received"
-            yield self._headline(f"On the tariff alone you would have {verb}", bill.tariff_alone)
+            verb = "cost" if bill.tariff_alone >= 0 else "earned"
+            yield self._headline(f"On the tariff alone, these days would have {verb}", bill.tariff_alone)
             gain = bill.tariff_alone - bill.total
             yield self._headline("The market saved you" if gain >= 0 else "The market cost you", gain)
 

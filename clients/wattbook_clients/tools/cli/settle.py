@@ -66,7 +66,7 @@ def settle(
     *,
     tables: "TableOptions",
 ) -> None:
-    """Draw up a statement for each participant, and bills to print."""
+    """Draw up each participant's statement and bill."""
     prices = {"grid_selling_price": grid_selling_price, "grid_buying_price": grid_buying_price}
     for name, price in prices.items():
         if price is not None and not isfinite(price):
@@ -76,7 +76,7 @@ def settle(
 
     from wattbook.formats.meters import read_grid_prices, read_meter_files
     from wattbook.settlement import Ledger
-    from wattbook_clients.tools.bills.checks import forward_notes, gap_notes, scale_notes
+    from wattbook_clients.tools.bills.checks import forward_notes, gap_notes, scale_notes, settings_notes
     from wattbook_clients.tools.bills.earlier import read_due
     from wattbook_clients.tools.bills.folder_ledger import fill_ledger
     from wattbook_clients.tools.bills.meter_files import condensed, with_folders_opened
@@ -89,6 +89,7 @@ def settle(
     with progress("Replaying") as advance:
         fill_ledger(ledger, data, advance)
     settings = ledger.settings
+    print_notes(settings_notes(data))
     notes: list[str] = []
     ledger.add_readings(
         read_meter_files(with_folders_opened(meters or ()), settings, tables, participant, notes)
