@@ -17,6 +17,7 @@ from wattbook_clients.tools.cli import (
     demo,
     init,
     meters,
+    operator,
     participant,
     prices,
     reference,
@@ -56,6 +57,7 @@ for command in (
 ):
     app.command()(command)
 app.add_typer(participant.app, name="participant")
+app.add_typer(operator.app, name="operator")
 
 
 def _print_version(asked: bool) -> None:
