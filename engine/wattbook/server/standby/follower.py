@@ -45,6 +45,8 @@ class Follower:
     def __init__(self, stream: Log, journal: Journal, files: SharedFiles) -> None:
         self.market = recover(journal)
         self.snapshots = Snapshots(journal, self.market)
+        if journal.replayed_format_1:  # now, and not in the middle of a takeover
+            self.snapshots.save()
         self.trouble: str | None = "the log has not answered yet"
         self._log = stream
         self._cluster = stream.cluster
