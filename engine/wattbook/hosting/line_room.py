@@ -6,9 +6,11 @@ from wattbook.clearing.case import Case
 from wattbook.clearing.frame import Frame
 from wattbook.clearing.model.topology import Topology
 from wattbook.clearing.program import INFINITY, Floats
+from wattbook.hosting.ac_room import ac_room, voltage_factors
+from wattbook.hosting.feeder_paths import Paths
 from wattbook.protocol.entries import SetLines, SetRoom
 
-_MESHED_SCALE = 10**8
+_FINE_SCALE = 10**8
 _NOISE = 1e-3
 """In lots. Firm results come from a solver, so a line with one lot left can seem a hair short of it."""
 
@@ -25,53 +27,74 @@ class LineRoom:
             corridor: (topology.lines[at].from_bus, topology.lines[at].to_bus)
             for corridor, at in first_line.items()
         }
-        self._corridors = sorted(
-            (one for one in ends if frozenset(ends[one]) in limited), key=first_line.__getitem__
-        )
+        shown = sorted((one for one in ends if frozenset(ends[one]) in limited), key=first_line.__getitem__)
+        self._paths = Paths(topology) if case.settings.network.model == "ac" and topology.lines else None
+        # Rows that are no line's own limit are named after one bus, which keeps them out of public data.
+        others = range(topology.tree_size) if self._paths else topology.ties.tolist()
+        self._corridors = [*shown, *sorted(set(others) - set(shown))]
+        watched = self._paths.watched.tolist() if self._paths else []
+        hidden = [str(frame.buses[topology.head[one]]) for one in self._corridors[len(shown) :] + watched]
         # Parallel lines count as one, which runs the way that the first of them is written.
-        self._along = np.array([topology.along[first_line[one]] for one in self._corridors], bool)
-        scale = 1 if topology.radial else _MESHED_SCALE
-        factors = np.rint(self._flows(topology, np.eye(len(frame.buses))) * scale).astype(np.int64)
+        self._along = np.array(
+            [one not in ends or topology.along[first_line[one]] for one in self._corridors], bool
+        )
+        self._shown = len(shown)
+        radial = topology.radial and not self._paths
+        scale = 1 if radial else _FINE_SCALE
+        flows = topology.flows(np.eye(len(frame.buses)), taken_up=False)
+        exact = flows[:, self._corridors] * np.where(self._along, 1, -1)
+        if self._paths:
+            exact = np.hstack([exact, voltage_factors(self._paths, flows)])
+        factors = np.rint(exact * scale).astype(np.int64)
         self.lines = SetLines(
-            tuple(ends[corridor] for corridor in self._corridors),
+            (*(ends[corridor] for corridor in shown), *((bus, bus) for bus in hidden)),
             {
                 str(bus): tuple((int(line), int(row[line])) for line in np.flatnonzero(row))
                 for bus, row in zip(frame.buses, factors, strict=True)
                 if row.any()
             },
             scale,
-            topology.radial,
+            radial,
         )
 
     def rooms(self, case: Case) -> list[SetRoom]:
         """For each of a live case's periods. It holds both with the loads that are still due, and without."""
         frame = Frame(case)
         topology = Topology(frame)
-        due = np.zeros(frame.size)
-        for load in frame.due:
-            due[load.node] += load.quantity
-        without, with_due = (
-            self._flows(topology, fed.reshape(frame.shape)) for fed in (frame.firm, frame.firm - due)
-        )
-        highest, lowest = topology.highest[:, self._corridors], topology.lowest[:, self._corridors]
-        forward, backward = np.where(self._along, highest, -lowest), np.where(self._along, -lowest, highest)
+        voltages: tuple[Floats, Floats] = (np.empty((len(frame.periods), 0)),) * 2
+        if self._paths:
+            room = ac_room(frame, topology, self._paths)
+            more, less, voltages = room.more, room.less, (room.higher, room.lower)
+        else:
+            more, less = _lossless_room(frame, topology)
+        forward, backward = map(np.hstack, zip(self._as_written(more, less), voltages, strict=True))
+        limits = [side[:, : self._shown] for side in self._as_written(topology.highest, -topology.lowest)]
+        unshown = ((None, None),) * (forward.shape[1] - self._shown)
         return [
             SetRoom(
                 period,
-                self._whole(forward[at] - np.maximum(without[at], with_due[at]), case.settings.lot),
-                self._whole(backward[at] + np.minimum(without[at], with_due[at]), case.settings.lot),
-                tuple(zip(_shown(forward[at]), _shown(backward[at]), strict=True)),
+                self._whole(forward[at], case.settings.lot),
+                self._whole(backward[at], case.settings.lot),
+                (*zip(_shown(limits[0][at]), _shown(limits[1][at]), strict=True), *unshown),
             )
             for at, period in enumerate(frame.periods)
         ]
 
-    def _flows(self, topology: Topology, fed_in: Floats) -> Floats:
-        flows: Floats = topology.flows(fed_in)[:, self._corridors] * np.where(self._along, 1, -1)
-        return flows
+    def _as_written(self, along: Floats, against: Floats) -> tuple[Floats, Floats]:
+        along, against = along[:, self._corridors], against[:, self._corridors]
+        return np.where(self._along, along, against), np.where(self._along, against, along)
 
     def _whole(self, room: Floats, lot: float) -> tuple[int | None, ...]:
         scaled = np.clip(np.floor((room / lot + _NOISE) * self.lines.scale), -(2.0**61), 2.0**61)
         return tuple(int(one) if left < INFINITY else None for one, left in zip(scaled, room, strict=True))
+
+
+def _lossless_room(frame: Frame, topology: Topology) -> tuple[Floats, Floats]:
+    due = np.zeros(frame.size)
+    for load in frame.due:
+        due[load.node] += load.quantity
+    flows = [topology.flows(fed.reshape(frame.shape)) for fed in (frame.firm, frame.firm - due)]
+    return topology.highest - np.maximum(*flows), np.minimum(*flows) - topology.lowest
 
 
 def _shown(limits: Floats) -> list[float | None]:

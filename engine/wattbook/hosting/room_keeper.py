@@ -62,7 +62,8 @@ class RoomKeeper:
             *network.limits,
             *(updates.limits if updates else ()),
         ]
-        if not rows:
+        has_voltages = network.lines and self._market.settings.network.model == "ac"
+        if not (rows or network.substations or has_voltages):
             return None
         from wattbook.hosting.line_room import LineRoom  # a market without limits need not load SciPy
 

@@ -1,0 +1,87 @@
+"""Sums and minima along the paths of a radial feeder, for many periods at once."""
+
+from typing import TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from wattbook.clearing.model.topology import Topology
+from wattbook.clearing.program import Floats, Ints, sparse_matrix
+
+Members: TypeAlias = "sparse.csr_array[np.float64]"
+"""A 1 for each member of a row."""
+
+MOST_WATCHED = 64
+"""Each watched voltage has a factor for nearly every bus, and every trade has to pass them all."""
+
+
+class Paths:
+    """Arrays have a row for each corridor, which also stands for the bus at its far end."""
+
+    def __init__(self, topology: Topology) -> None:
+        count, ties = topology.tree_size, len(topology.ties)
+        feeding = {int(bus): at for at, bus in enumerate(topology.head) if at >= ties}
+        self.parent = np.array([feeding.get(int(bus), -1) for bus in topology.tail], np.intp)
+        """-1 at a substation."""
+        paths: list[list[int]] = []
+        self.gain = np.ones((count, 1))
+        """Of the squared voltage, from the reference to each bus."""
+        at_bus = np.ones(count + 1)
+        for at, parent in enumerate(self.parent.tolist()):
+            paths.append([*(paths[parent] if parent >= 0 else ()), at])
+            self.gain[at] = at_bus[topology.head[at]] = at_bus[topology.tail[at]] * topology.gain[at]
+        self.tail_gain = at_bus[topology.tail, None]
+        self.r, self.x = abs(topology.resistance)[:, None], abs(topology.reactance)[:, None]
+        self.first = np.array([path[0] for path in paths], np.intp)
+        self.above = _membership(paths)
+        self.below = sparse.csr_array(self.above.T)
+        self.depth = self.drop(np.ones((count, 1)))
+        """The fall of each bus's squared voltage for a unit that it draws from its substation."""
+        self.anchor = self._anchors()
+        """The nearest watched bus at or above each bus, or -1 for its substation."""
+        self.watched = np.flatnonzero((self.anchor == np.arange(count)) & (self.depth[:, 0] > 0))
+        anchors = self.anchor.tolist()
+        self.unwatched = _membership(
+            [[one for one in path if one > anchors[at]] for at, path in enumerate(paths)]
+        )
+        """For each bus, the corridors between it and its anchor."""
+
+    def drop(self, flows: Floats, along: "Members | None" = None) -> Floats:
+        """What these active flows take off each squared voltage, losses aside."""
+        return np.asarray(
+            self.gain * ((self.above if along is None else along) @ (2 * self.r * flows / self.tail_gain))
+        )
+
+    def loss_effects(self, currents: Floats) -> tuple[Floats, Floats, Floats]:
+        """What these squared currents add to active and reactive flows, and take off squared voltages."""
+        active, reactive = (np.asarray(self.below @ (part * currents)) for part in (self.r, self.x))
+        own = 2 * (self.r * active + self.x * reactive) - (self.r**2 + self.x**2) * currents
+        return active, reactive, self.gain * (self.above @ (own / self.tail_gain))
+
+    def _anchors(self) -> Ints:
+        """On a large feeder a bus is watched only if it lies well beyond the last one that is."""
+        depth, parents = (self.depth / self.gain)[:, 0].tolist(), self.parent.tolist()
+        step = 0.0
+        while True:
+            anchors: list[int] = []
+            for at, parent in enumerate(parents):
+                last = anchors[parent] if parent >= 0 else -1
+                anchors.append(at if depth[at] - (depth[last] if last >= 0 else 0) > step else last)
+            if len(set(anchors) - {-1}) <= MOST_WATCHED:
+                return np.array(anchors, np.intp)
+            step = max(1.25 * step, max(depth) / 256)
+
+
+def least(members: Members, values: Floats, most: float = 1.0) -> Floats:
+    """For each row of `members`, the smallest value among its members, and at most `most`."""
+    result = np.full((members.shape[0], values.shape[1]), most)
+    rows = np.flatnonzero(np.diff(members.indptr))
+    if len(rows) and (values < most).any():
+        result[rows] = np.minimum(np.minimum.reduceat(values[members.indices], members.indptr[rows]), most)
+    return result
+
+
+def _membership(rows: list[list[int]]) -> Members:
+    at = np.repeat(np.arange(len(rows)), [len(row) for row in rows])
+    columns = np.array([one for row in rows for one in row], np.intp)
+    return sparse.csr_array(sparse_matrix(at, columns, 1.0, (len(rows), len(rows))))
