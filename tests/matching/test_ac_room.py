@@ -1,5 +1,6 @@
 """Continuous trading under the `ac` model, and between substations, against a nodal power flow."""
 
+import os
 from random import Random
 
 import numpy as np
@@ -14,6 +15,8 @@ from wattbook.formats import read_case
 from wattbook.hosting.feeder_paths import MOST_WATCHED
 from wattbook.matching.hosted import HostedMarket
 from wattbook.protocol import AuctionBook, NetworkSettings, Turbine
+
+LONG = bool(os.environ.get("WATTBOOK_LONG"))
 
 
 def under_ac(base, **limits):
@@ -110,7 +113,7 @@ def states(base, market):
     return [excess(base, market.firm_results([1]), with_due) for with_due in (False, True)]
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", range(20 if LONG else 1))
 @pytest.mark.parametrize("name", FEEDERS)
 def test_no_trades_break_a_limit_before_or_after_an_auction(name, seed):
     base, draw = FEEDERS[name](), Random(seed)
@@ -177,6 +180,14 @@ def test_the_margin_leaves_much_of_the_room(name):
     parts = usable_parts(FEEDERS[name](), 8, auction=False)
     assert np.median(parts) > 0.3
     assert max(parts) < 1.02
+
+
+@pytest.mark.skipif(not LONG, reason="set WATTBOOK_LONG=1")
+@pytest.mark.parametrize(("name", "pairs"), [("ieee33", 30), ("feeder42", 30), ("village", 30), ("town", 12)])
+def test_the_manuals_shares(name, pairs):
+    shares = [np.median(usable_parts(FEEDERS[name](), pairs, auction)) for auction in (False, True)]
+    print(f"\n{name}: {shares[0]:.0%} before an auction, {shares[1]:.0%} after")
+    assert min(shares) > 0.1
 
 
 def test_a_large_feeder_watches_few_voltages():

@@ -161,7 +161,7 @@ class _State:
         paths = self._paths
         sent, low, received, high = (_fitting(*pair) for pair in zip(self._budget, margin, strict=True))
         growing, falling = (
-            np.minimum(least(paths.above, line), least(paths.below, voltage)[paths.first]) ** power
+            np.minimum(paths.least_above(line), paths.least_in_branch(voltage)) ** power
             for line, voltage in ((sent, low), (received, high))
         )
         ranges = []

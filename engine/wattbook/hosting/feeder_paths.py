@@ -4,6 +4,7 @@ from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from wattbook.clearing.model.topology import Topology
 from wattbook.clearing.program import Floats, Ints, sparse_matrix
@@ -32,9 +33,13 @@ class Paths:
             self.gain[at] = at_bus[topology.head[at]] = at_bus[topology.tail[at]] * topology.gain[at]
         self.tail_gain = at_bus[topology.tail, None]
         self.r, self.x = abs(topology.resistance)[:, None], abs(topology.reactance)[:, None]
-        self.first = np.array([path[0] for path in paths], np.intp)
-        self.above = _membership(paths)
-        self.below = sparse.csr_array(self.above.T)
+        firsts, self._branch = np.unique([path[0] for path in paths], return_inverse=True)
+        self._branches = sparse.csr_array(
+            sparse_matrix(self._branch, np.arange(count), 1.0, (len(firsts), count))
+        )
+        # Solving with this takes a step for each corridor, where a matrix of paths has one for each pair.
+        to_parent = _membership([path[-2:-1] for path in paths])
+        self._steps = splu(sparse.csc_array(sparse.eye_array(count) - to_parent), permc_spec="NATURAL")
         self.depth = self.drop(np.ones((count, 1)))
         """The fall of each bus's squared voltage for a unit that it draws from its substation."""
         self.anchor = self._anchors()
@@ -48,15 +53,27 @@ class Paths:
 
     def drop(self, flows: Floats, along: "Members | None" = None) -> Floats:
         """What these active flows take off each squared voltage, losses aside."""
-        return np.asarray(
-            self.gain * ((self.above if along is None else along) @ (2 * self.r * flows / self.tail_gain))
-        )
+        own = 2 * self.r * flows / self.tail_gain
+        return np.asarray(self.gain * (self._steps.solve(own) if along is None else along @ own))
 
     def loss_effects(self, currents: Floats) -> tuple[Floats, Floats, Floats]:
         """What these squared currents add to active and reactive flows, and take off squared voltages."""
-        active, reactive = (np.asarray(self.below @ (part * currents)) for part in (self.r, self.x))
+        active, reactive = (self._steps.solve(part * currents, "T") for part in (self.r, self.x))
         own = 2 * (self.r * active + self.x * reactive) - (self.r**2 + self.x**2) * currents
-        return active, reactive, self.gain * (self.above @ (own / self.tail_gain))
+        return active, reactive, self.gain * self._steps.solve(own / self.tail_gain)
+
+    def least_above(self, values: Floats) -> Floats:
+        """The smallest on the way to the substation. Each round doubles the distance that is covered."""
+        above = np.where(self.parent < 0, np.arange(len(self.parent)), self.parent)
+        while True:
+            values, further = np.minimum(values, values[above]), above[above]
+            if (further == above).all():
+                return np.asarray(np.minimum(values, values[above]))
+            above = further
+
+    def least_in_branch(self, values: Floats) -> Floats:
+        """The smallest among the buses that the same line from a substation feeds, and at most 1."""
+        return least(self._branches, values)[self._branch]
 
     def _anchors(self) -> Ints:
         """On a large feeder a bus is watched only if it lies well beyond the last one that is."""
