@@ -4,13 +4,15 @@ import json
 from pathlib import Path
 
 import pytest
-from msgspec.structs import replace
+from msgspec.structs import astuple, replace
 
 from tests.support.auctions import case, chain, grid, output
 from tests.support.cli import wattbook
 from tests.support.money import Exchange
-from wattbook.clearing import Load
-from wattbook.protocol.auction import Headroom, receipts
+from wattbook.clearing import Load, live_case
+from wattbook.hosting.line_room import LineRoom
+from wattbook.protocol.auction import AuctionBook, Headroom, receipts
+from wattbook.protocol.commands import LoadUpdate, UpdateNetwork
 from wattbook.protocol.resources import Forecast, GridConnection, GridOffer, Renewable, Storage, Turbine
 from wattbook.protocol.settings import Settings, SettlementSettings
 
@@ -247,6 +249,23 @@ def test_load_that_rises_after_it_was_served_is_bought_for_its_owner(network):
         paid.append({name: -amount for name, amount in receipts(exchange.auction()).items() if name != "gas"})
     assert paid == [{"ann": 50, "bob": 50}, {"ann": 25}, {}, {}, {"ann": 12.5}]
     assert output(exchange.result, "gas") == [2.75]
+
+
+def test_a_load_that_the_operator_adds_to_a_served_period_is_bought():
+    exchange = Exchange(case(GAS, network=chain(9.0)))
+    exchange.auction()
+    update = UpdateNetwork("u", loads=(LoadUpdate(period=1, bus="b", mw=0.5, owner="ann"),))
+    assert receipts(exchange.auction(updates=update)) == {"ann": -25, "gas": 25}
+
+
+def test_a_line_keeps_room_both_with_a_rise_in_load_and_without_it():
+    exchange = Exchange(case(GAS, network=chain(2.0), loads=[Load(1, "b", 0.5)]))
+    served = exchange.auction().dispatch
+    update = UpdateNetwork("u", loads=(LoadUpdate(period=1, bus="b", mw=1.5),))
+    book = AuctionBook(periods=(1,), schedules=served, served=(1,), updates=update)
+    risen = live_case(exchange.settings, book, exchange.base)
+    (room,) = LineRoom(risen, {frozenset("ab")}).rooms(risen)
+    assert astuple(room)[1:3] == ((500,), (2500,))  # in lots, towards the load and away from it
 
 
 def test_a_rise_that_cannot_be_served_is_served_later():

@@ -3,7 +3,7 @@
 The auditor uses only the commands, the events, the dispatch rows and the ledger.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from itertools import count, pairwise
 from random import Random
 
@@ -15,11 +15,14 @@ from wattbook.hosting.host import Host, rules_for
 from wattbook.matching.hosted import HostedMarket
 from wattbook.protocol.auction import AuctionBook
 from wattbook.protocol.commands import (
+    Basket,
+    BasketOrder,
     CancelAll,
     DeclareResource,
     Flexible,
     Leg,
     Limit,
+    Modify,
     Option,
     SetAccount,
     WithdrawResource,
@@ -60,7 +63,7 @@ class Play:
             limits = self.credit[name], self.connection[name], self.connection[name]
             assert isinstance(self.host.submit(OPERATOR, SetAccount(name, name, *limits))[0], Accepted)
         self.host.open(PERIODS)
-        self.first, self.limits, self.rows = 1, {}, {}
+        self.first, self.limits, self.rows, self.orders = 1, {}, {}, defaultdict(list)
         self.resources = {one.name: one for one in self.base.book.resources}
         self.worth, self.make_whole, self.seen = Counter(), Counter(), Counter()
         """What each account's awards and schedules are worth at its own limits, and what has happened."""
@@ -79,7 +82,7 @@ class Play:
 
     def play(self, rounds=5):
         for _ in range(rounds):
-            for _ in range(self.draw.randint(2, 9)):
+            for _ in range(self.draw.randint(4, 12)):
                 self.command()
                 self.check()
             self.auction()
@@ -107,34 +110,57 @@ class Play:
 
     def command(self):
         draw, id = self.draw, f"c{next(self.ids)}"
-        who, side, kind = draw.choice(ACCOUNTS), draw.choice(["buy", "sell"]), draw.random()
-        if kind < 0.4:
-            command = Limit(
-                id, side, *self._terms(), draw.choice(["auction", "auction", "gtc", "gtc", "ioc", "fok"])
-            )
-            self.limits[id, None, command.period] = command.price
-        elif kind < 0.44:
-            legs = tuple({leg.period: leg for leg in (Leg(*self._terms()) for _ in range(2))}.values())
-            command = Flexible(id, side, legs=legs, total=0.2)
-            self.limits |= {(id, None, leg.period): leg.price for leg in legs}
-        elif kind < 0.57:
-            ratio = draw.choice([1, 1, 0.25])
-            options = [
-                Option(name, (Leg(*self._terms()),), rank, ratio)
-                for name, rank in (("x", "high"), ("y", "low"))
-            ]
-            command = Flexible(id, side, tuple(options))
-            self.limits |= {(id, one.name, leg.period): leg.price for one in options for leg in one.legs}
-        elif kind < 0.9:
-            resource = self._resource(who)
-            command = DeclareResource(id, _at_any_price(resource) if who == RECKLESS else resource)
-        elif kind < 0.95:
-            command = WithdrawResource(id, f"{who}-{draw.choice(['turbine', 'sun', 'store'])}")
-        else:
-            command = CancelAll(id)
-        events = self.host.submit(who, command)
-        if isinstance(events[0], Accepted) and isinstance(command, DeclareResource):
+        who, side = draw.choice(ACCOUNTS), draw.choice(["buy", "sell"])
+        makers = self._limit, self._continuous, self._flexible, self._declaration, self._change
+        command = draw.choices(makers, (5, 6, 3, 6, 2))[0](id, who, side)
+        if not isinstance(self.host.submit(who, command)[0], Accepted):
+            return
+        if isinstance(command, DeclareResource):
             self.resources[command.resource.name] = command.resource
+        elif isinstance(command, Limit | Flexible):
+            self.orders[who, type(command)].append(command)
+
+    def _limit(self, id, who, side):
+        period, price, quantity = self._terms()
+        self.limits[id, None, period] = price
+        return Limit(id, side, period, price, quantity, "auction")
+
+    def _continuous(self, id, who, side):
+        """Mostly in one period and at prices that cross, so that lines fill."""
+        pick = self.draw.choice
+        period, quantity = pick([self.first + 2] * 3 + [self.first]), pick([0.2, 1, 4])
+        price = pick([30, 50, 80, 9999] if side == "buy" else [-20, 10, 30, 50])
+        self.limits |= {(id, None, t): price for t in self.window}
+        kind = pick(["gtc"] * 4 + ["ioc", "fok", "iceberg", "basket"])
+        if kind == "basket":
+            return Basket(id, tuple(BasketOrder(side, t, price, 0.2) for t in {period, self.first + 2}))
+        if kind == "iceberg":
+            return Limit(id, side, period, price, quantity, peak=0.1)
+        return Limit(id, side, period, price, quantity, kind)
+
+    def _flexible(self, id, who, side):
+        draw, kind = self.draw, self.draw.choice(["whole", "whole", "partial", "child", "spread"])
+        if kind == "spread":
+            legs = tuple({leg.period: leg for leg in (Leg(*self._terms()) for _ in range(2))}.values())
+            self.limits |= {(id, None, leg.period): leg.price for leg in legs}
+            return Flexible(id, side, legs=legs, total=0.2)
+        ratio, ranks = 0.25 if kind == "partial" else 1, {"x": "high", "y": "low"}
+        options = tuple(Option(name, (Leg(*self._terms()),), rank, ratio) for name, rank in ranks.items())
+        self.limits |= {(id, one.name, leg.period): leg.price for one in options for leg in one.legs}
+        parents = self.orders[who, Flexible] if kind == "child" else ()
+        return Flexible(id, side, options, parent=draw.choice(parents).id if parents else None)
+
+    def _declaration(self, id, who, side):
+        resource = self._resource(who)
+        return DeclareResource(id, _at_any_price(resource) if who == RECKLESS else resource)
+
+    def _change(self, id, who, side):
+        pick, kind = self.draw.choice, self.draw.random()
+        if kind < 0.4 and self.orders[who, Limit]:
+            return Modify(id, pick(self.orders[who, Limit]).id, quantity=pick([0.1, 6]))
+        if kind < 0.8:
+            return WithdrawResource(id, f"{who}-{pick(['turbine', 'sun', 'store'])}")
+        return CancelAll(id)
 
     def _terms(self):
         return self.draw.choice(self.window), self.draw.choice(PRICES), self.draw.choice([0.2, 0.5, 1, 4])
@@ -259,6 +285,7 @@ class Play:
 
     def check(self):
         """Credit, connections and a DC power flow, from everything that the ledger has booked."""
+        self.market.check()
         fed = np.zeros((4, len(PERIODS) + 1))
         for name, statement in self.ledger.settle().statements.items():
             position = np.zeros(len(PERIODS) + 1)

@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 from msgspec.structs import replace
 
 from wattbook.clearing.case import Case, LineLimit, Load
+from wattbook.clearing.live_loads import with_changed_loads
 from wattbook.clearing.live_updates import with_updates
 from wattbook.protocol.auction import AuctionBook
 from wattbook.protocol.periods import Period, period_order
@@ -43,7 +44,7 @@ def live_case(settings: Settings, book: AuctionBook, base: Case | None = None) -
         live=True,
         declared=tuple(resource.name for resource in declared),
     )
-    return with_updates(case, book.updates, base)
+    return with_changed_loads(with_updates(case, book.updates, base))
 
 
 class _Clock:

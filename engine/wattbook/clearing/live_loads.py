@@ -59,7 +59,8 @@ def with_changed_loads(case: Case) -> Case:
 
 def served_rows(case: Case, outcome: Outcome) -> Iterator[Dispatch]:
     served = _served(case)
-    if case.loads:
+    # With a network case the operator may add a load later, also where there is none yet.
+    if case.loads or case.network or len(case.book.resources) > len(case.declared):
         for period in set(case.book.periods) - set(case.book.served):
             served[period] = defaultdict(dict)
     for given in outcome.deliveries:

@@ -13,7 +13,6 @@ from msgspec.structs import replace
 from wattbook.clearing.auction import clear
 from wattbook.clearing.case import Case
 from wattbook.clearing.live_limits import Allowances, allowances, overdrawn
-from wattbook.clearing.live_loads import with_changed_loads
 from wattbook.clearing.live_payments import Cleared, make_whole_levies, with_payments
 from wattbook.clearing.live_runs import NOISE
 from wattbook.clearing.model.resources import can_stop
@@ -38,7 +37,6 @@ def clear_live(case: Case, *, time_limit: float | None = None) -> Result:
     """
     rules = case.settings.auction
     levied = rules.make_whole == "gainers"
-    case = with_changed_loads(case)
     if levied:
         resources = tuple(map(_stop_paid_at_start, case.book.resources))
         case = replace(case, book=replace(case.book, resources=resources))
