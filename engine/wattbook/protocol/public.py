@@ -7,7 +7,7 @@ from msgspec import Struct, field
 from wattbook.protocol.auction import Flow, Price, Volume
 from wattbook.protocol.events import LineRoom
 from wattbook.protocol.periods import Period
-from wattbook.protocol.settings import Limits
+from wattbook.protocol.settings import Limits, SettlementSettings
 
 
 class _Public(Struct, frozen=True, kw_only=True, tag_field="type"):
@@ -50,6 +50,8 @@ class Status(_Public, frozen=True, kw_only=True, tag="status"):
     halted_periods: tuple[Period, ...] = ()
     halted_participants: int = 0
     currency: str = ""
+    settlement: SettlementSettings | None = None
+    """The fees, the tax and the grid's prices."""
 
 
 class PublicTrade(Struct, frozen=True, gc=False, tag_field="type", tag="trade"):
