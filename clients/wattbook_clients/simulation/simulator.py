@@ -1,10 +1,11 @@
 """The simulator's days, rounds and auctions."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Generator, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import count
 from random import Random
+from typing import NamedTuple
 
 from wattbook.clearing import Case
 from wattbook.protocol.commands import Reading
@@ -29,6 +30,16 @@ from wattbook_clients.strategies.rules import Rules
 from wattbook_clients.strategies.trader import Ticker, Trader
 
 
+class NextRound(NamedTuple):
+    """Where a simulation pauses: everyone is about to quote."""
+
+    period: str
+    number: int
+    ticker: Ticker
+    exchange: Exchange
+    traders: Sequence[Trader]
+
+
 def simulate(
     bots: Sequence[Bot],
     settings: Settings | None = None,
@@ -44,6 +55,26 @@ def simulate(
     `network` is a case whose network, loads and resources join each auction. The quotes of the bots named
     in `watch` are kept. Imbalances are settled if the settings hold the grid's prices.
     """
+    rounds = round_by_round(bots, settings, timetable, seed, network, watch, progress)
+    with rare_collections():
+        try:
+            while True:
+                next(rounds)
+        except StopIteration as end:
+            result: Simulation = end.value
+            return result
+
+
+def round_by_round(
+    bots: Sequence[Bot],
+    settings: Settings | None,
+    timetable: Timetable | None,
+    seed: int,
+    network: Case | None,
+    watch: Collection[str] = (),
+    progress: Callable[[float, float], None] | None = None,
+) -> Generator[NextRound, None, Simulation]:
+    """`simulate`, with a pause before each round, in which a learning agent can choose its quote."""
     settings, timetable = settings or Settings(), timetable or Timetable()
     rules = Rules.of(settings)
     days = timetable.periods_by_day(rules)
@@ -51,16 +82,15 @@ def simulate(
     traders = [Trader(bot, rules, rounds=timetable.rounds, seed=seed) for bot in bots]
     run = _Run(traders, settings, timetable, seed, network, frozenset(watch))
     total, done = sum(map(len, days)), count(1)
-    with rare_collections():
-        for periods in days:
-            run.begin_day(periods)
-            for period in periods:
-                run.trade(period)
-                if progress is not None:
-                    progress(next(done), total)
-            run.hold_auctions(periods)
-            run.close(periods)
-        return run.finish()
+    for periods in days:
+        run.begin_day(periods)
+        for period in periods:
+            yield from run.trade(period)
+            if progress is not None:
+                progress(next(done), total)
+        run.hold_auctions(periods)
+        run.close(periods)
+    return run.finish()
 
 
 def _check(bots: Sequence[Bot], settings: Settings, days: list[list[str]]) -> None:
@@ -123,7 +153,7 @@ class _Run:
     def begin_day(self, periods: list[str]) -> None:
         self._exchange.open(periods, _session_start(periods, self._settings))
 
-    def trade(self, period: str) -> None:
+    def trade(self, period: str) -> Iterator[NextRound]:
         # Opening one period at a time puts its objects side by side in memory, which large crowds feel.
         for trader in self._traders:
             with self._strategy_code(trader):
@@ -133,6 +163,7 @@ class _Run:
         for number in range(1, self._timetable.rounds + 1):
             if not active:
                 return
+            yield NextRound(period, number, ticker, self._exchange, self._traders)
             active = self._play_round(period, number, active, ticker)
             self._record_round(period, number, ticker)
 
