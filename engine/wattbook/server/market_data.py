@@ -170,6 +170,7 @@ class MarketData:
             halted_periods=tuple(period for who, period in halts if who is None and period is not None),
             halted_participants=len({who for who, _ in halts} - {None}),
             currency=settings.currency,
+            settlement=settings.settlement,
         )
 
 
