@@ -112,7 +112,7 @@ def test_nothing_leaves_a_frozen_book_until_its_auction_ends(market):
 def test_resources_belong_to_their_owners_and_keep_their_firm_schedules(market):
     assert isinstance(market.apply("ann", DeclareResource("r1", TURBINE))[0], Accepted)
     refused = {
-        "not_permitted": [TURBINE, replace(TURBINE, name="grid"), replace(TURBINE, name="x", owner="ann")],
+        "not_permitted": [replace(TURBINE, name="grid"), replace(TURBINE, name="x", owner="ann")],
         "invalid_resource": [replace(TURBINE, name="x", min_mw=3), replace(TURBINE, name="(load)")],
         "gate_closed": [Renewable(name="x", forecasts=(Forecast("2026-12-22T07:00:00Z", 1),))],
     }
@@ -128,7 +128,6 @@ def test_resources_belong_to_their_owners_and_keep_their_firm_schedules(market):
     )
     assert market.apply("bo", WithdrawResource("w", "gas"))[0].reason == "unknown_resource"
     market.apply("ann", WithdrawResource("w", "gas"))
-    assert market.apply("bo", DeclareResource("too soon", TURBINE))[0].reason == "not_permitted"
     market.run(StartAuction((NINE, TEN)))
     assert (market.auction_book().resources, market.auction_book().schedules) == ((), (dispatch,))
     market.run(FailAuction(""))

@@ -13,7 +13,7 @@ from wattbook.matching.flexible import FlexibleOrders, award_lots
 from wattbook.matching.matcher import Matcher
 from wattbook.matching.network_updates import NetworkUpdates
 from wattbook.matching.refusal import Refusal
-from wattbook.matching.resources import DeclaredResources
+from wattbook.matching.resources import DeclaredResources, name_as_declared
 from wattbook.matching.state import MarketState
 from wattbook.protocol.auction import (
     AuctionBook,
@@ -154,7 +154,7 @@ class Auctions:
                     Scheduled(
                         seq,
                         given.participant,
-                        given.name,
+                        name_as_declared(given.name, given.participant),
                         given.period,
                         dispatched.mw,
                         given.quantity,

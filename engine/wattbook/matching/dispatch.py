@@ -51,8 +51,7 @@ def apply(parts: Parts, account: Account, command: Command) -> list[Event]:
         case DeclareResource():
             parts.resources.add(parts.resources.checked(account, command.resource))
         case WithdrawResource():
-            parts.resources.check_owned(account, command.name)
-            parts.resources.withdraw(command.name)
+            parts.resources.withdraw(parts.resources.owned(account, command.name))
         case _:
             raise TypeError(f"{command!r} is not a command")
     return parts.accept(account, command)

@@ -42,7 +42,8 @@ class DeclaredResources:
         if resource.owner not in (None, account.name):
             raise Refusal("not_permitted", "a resource is declared by its owner")
         known = self.withdrawn | self.declared
-        before = known.get(name)
+        key = self._key(account.name, name)
+        before = known.get(key)
         if name in state.rules.reserved_names or (before and before.owner != account.name):
             raise Refusal("not_permitted", f"the name {name!r} belongs to someone else's resource")
         if before is None and sum(one.owner == account.name for one in known.values()) >= limits.resources:
@@ -57,14 +58,21 @@ class DeclaredResources:
             raise Refusal("invalid_resource", f"{name}: {field}: {cause}")
         if state.rules.revision > 1:
             self._check_prices(resource)
-        if before and (type(before), before.bus) != (type(resource), resource.bus) and self._scheduled(name):
+        if before and (type(before), before.bus) != (type(resource), resource.bus) and self._scheduled(key):
             raise Refusal(
                 "invalid_resource", f"{name} has a firm schedule, so its kind and bus cannot change"
             )
         state.halts.check(account.name, None)
+        resource = replace(resource, name=key)
         if account.limits is not None:
             account.limits.check_resource(resource)
         return resource
+
+    def _key(self, owner: str, name: str) -> str:
+        """Auctions tell resources apart by name, so the owner's is added to one that another already uses."""
+        known, marked = self.withdrawn | self.declared, _mark(owner) + name
+        is_taken = name in known and known[name].owner != owner
+        return marked if self._state.rules.revision > 1 and (is_taken or marked in known) else name
 
     def _check_prices(self, resource: Resource) -> None:
         settings = self._state.settings
@@ -87,9 +95,12 @@ class DeclaredResources:
         self.declared[resource.name] = resource
         self._recount(resource)
 
-    def check_owned(self, account: Account, name: str) -> None:
-        if name not in self.declared or self.declared[name].owner != account.name:
+    def owned(self, account: Account, name: str) -> str:
+        """The name under which the market holds this resource of the account's."""
+        key = self._key(account.name, name)
+        if key not in self.declared or self.declared[key].owner != account.name:
             raise Refusal("unknown_resource", f"the sender has no resource {name!r}")
+        return key
 
     def withdraw(self, name: str) -> None:
         self.withdrawn[name] = self.declared.pop(name)
@@ -126,6 +137,14 @@ class DeclaredResources:
         for name in [name for name in self.withdrawn if not self._scheduled(name)]:
             del self.withdrawn[name]
             self.earlier.pop(name, None)
+
+
+def _mark(owner: str) -> str:
+    return f"(of {owner!r}) "  # nobody can declare a name that starts with a bracket
+
+
+def name_as_declared(key: str, owner: str) -> str:
+    return key.removeprefix(_mark(owner))
 
 
 def _prices(resource: Resource) -> Iterator[tuple[str, float]]:
