@@ -15,6 +15,7 @@ from wattbook.formats.numerals import Exact
 from wattbook.formats.text import TextFile
 from wattbook.formats.words import key, quoted
 from wattbook.protocol.errors import InputError
+from wattbook.protocol.lazy import full_install
 
 TOP_LINES = 50
 """The header must lie within this many lines of the top."""
@@ -166,7 +167,8 @@ class Workbook:
     def _open(self) -> Generator[Any, None, None]:
         from zipfile import ZipFile
 
-        from openpyxl import load_workbook
+        with full_install():
+            from openpyxl import load_workbook
 
         from wattbook.formats.workbook_limits import check_workbook
 

@@ -29,6 +29,7 @@ from wattbook.protocol.entries import (
 )
 from wattbook.protocol.errors import WattbookError
 from wattbook.protocol.events import AuctionEnded, AuctionPartEnded, Event, Trade
+from wattbook.protocol.lazy import full_install
 from wattbook.protocol.periods import Period, period_order
 from wattbook.protocol.resources import GridConnection, Renewable
 from wattbook.protocol.settings import Settings
@@ -61,9 +62,9 @@ def rules_for(settings: Settings, base: Case | None) -> Configure:
 
 
 def solve(settings: Settings, book: AuctionBook, base: Case | None, seconds: float | None = None) -> Solved:
-    # Continuous trading alone needs no solver.
-    from wattbook.clearing.live import live_case
-    from wattbook.clearing.live_rules import clear_live
+    with full_install():  # continuous trading alone needs no solver
+        from wattbook.clearing.live import live_case
+        from wattbook.clearing.live_rules import clear_live
 
     try:
         result = clear_live(live_case(settings, book, base), time_limit=seconds)

@@ -12,6 +12,7 @@ from wattbook.protocol.auction import AuctionBook
 from wattbook.protocol.commands import LimitUpdate
 from wattbook.protocol.entries import Entry, SetLines
 from wattbook.protocol.events import Event
+from wattbook.protocol.lazy import full_install
 from wattbook.protocol.periods import Period
 
 if TYPE_CHECKING:
@@ -65,7 +66,8 @@ class RoomKeeper:
         has_voltages = network.lines and self._market.settings.network.model == "ac"
         if not (rows or network.substations or has_voltages):
             return None
-        from wattbook.hosting.line_room import LineRoom  # a market without limits need not load SciPy
+        with full_install():  # a market without limits need not load SciPy
+            from wattbook.hosting.line_room import LineRoom
 
         case = live_case(self._market.settings, AuctionBook(periods=()), replace(self._base, loads=()))
         return LineRoom(case, {frozenset((row.from_bus, row.to_bus)) for row in rows})
