@@ -26,6 +26,10 @@ def test_the_demo_trades_and_clears_a_congested_feeder(tmp_path):
     assert summary["trades"] > 0
     assert summary["auctions"] >= summary["congested_auctions"] > 0 == summary["failed_auctions"]
     assert summary["largest_price_split"] > 1
+    assert summary["median_price_gap"] < 0.1
+    statements = wattbook_json("settle", "--data", tmp_path)["statements"]
+    assert summary["gains"]["(network)"] == pytest.approx(statements["(network)"]["balance"], abs=0.005)
+    assert statements["(network)"]["balance"] > 0
     assert wattbook_json("replay", tmp_path)["trades"] == summary["trades"]
     assert "new or empty folder" in wattbook("demo", "--data", tmp_path, expect=2).stderr
 
@@ -55,4 +59,5 @@ def test_the_readmes_bot_trades_and_ctrl_c_leaves_no_process():
     assert demo.returncode == 0
     assert "Traceback" not in rest
     assert re.search(r"\d auctions? cleared", rest)
+    assert "Who gained what" in rest
     wait_for(lambda: not any(map(is_alive, family)))

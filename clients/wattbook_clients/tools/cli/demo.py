@@ -38,7 +38,6 @@ def demo(
 
     from wattbook.mqtt import run
     from wattbook_clients.tools.demo.run import Demo
-    from wattbook_clients.tools.summaries.wording import counted
 
     if data is not None and data.exists() and (not data.is_dir() or any(data.iterdir())):
         raise InputError("the demo needs a new or empty folder", file=data)
@@ -50,11 +49,7 @@ def demo(
             data or Path(scratch), partial(print, file=sys.stderr if as_json else sys.stdout, flush=True)
         )
         run(until_interrupted(show.run(seconds, port, dashboard_port)))
-    done = show.summary
     if as_json:
-        print_json(done)
+        print_json(show.summary)
     else:
-        print(
-            f"\n{done.bots} bots sent {done.commands:,} commands and made {done.trades:,} trades. "
-            f"{counted(done.auctions, 'auction')} cleared, {done.congested_auctions} with a congested line."
-        )
+        print("", *show.closing_lines(), sep="\n")

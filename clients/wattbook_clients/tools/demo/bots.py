@@ -1,67 +1,79 @@
-"""The bots of `wattbook demo`, sized for the bundled `feeder42` in a market that trades MWh."""
+"""The bots of `wattbook demo`. A buyer's value is the town's tariff, and a seller's cost its running cost."""
 
 from collections.abc import Callable
 from math import cos, pi
 
 from wattbook.protocol.commands import Side
 from wattbook_clients.strategies.aggregator.bidders import BayesianAggregator
+from wattbook_clients.strategies.aggregator.site import Site
 from wattbook_clients.strategies.bot import Bot
 from wattbook_clients.strategies.interface import Strategy
 from wattbook_clients.strategies.live import Pace
 from wattbook_clients.strategies.plant import FlexiblePlant
 from wattbook_clients.strategies.profiles import Profile
-from wattbook_clients.strategies.reference import ZeroIntelligence, Zip
-from wattbook_clients.strategies.three_stage import ThreeStage
+from wattbook_clients.tools.demo.feeder import AUCTION_HOURS, FEED_IN, SOLAR_COST, TARIFF, WIND_COST
+from wattbook_clients.tools.demo.informed import (
+    LAST_CALL,
+    Informed,
+    InformedThreeStage,
+    InformedZeroIntelligence,
+    InformedZip,
+)
 
-DEMO_PACE = Pace(rounds=120, round_seconds=0.3, ahead=16)
-"""Made for a market hour of two to four seconds: several periods are always in the middle of their rounds."""
-
+SECONDS_PER_HOUR = 3
+ROUNDS_PER_HOUR = 10
+_TRADING_HOURS = AUCTION_HOURS - 1  # so that an auction has priced each hour before anyone quotes for it
 _PORTION = 0.025
 
 
-def _three_stage() -> Strategy:
-    return ThreeStage(final_rounds=15)
+def pace_of(bot: Bot) -> Pace:
+    """Sealed bids must be in before an hour's first auction, and quotes follow it."""
+    return Pace(
+        rounds=_TRADING_HOURS * ROUNDS_PER_HOUR,
+        round_seconds=SECONDS_PER_HOUR / ROUNDS_PER_HOUR,
+        ahead=_TRADING_HOURS if isinstance(bot.strategy, Informed) else AUCTION_HOURS + 1,
+    )
 
 
-def _zero_intelligence() -> Strategy:
-    return ZeroIntelligence(floor=20.0, ceiling=80.0)
+def _three_stage(eta: float) -> Callable[[], Strategy]:
+    """It opens more shyly and concedes more slowly than by default, so that one can watch it."""
+    return lambda: InformedThreeStage(alpha=0.2, eta=eta, final_rounds=LAST_CALL + 5, learning=0)
 
 
-# Name, strategy, side, bus, peak MW, hour of the peak, share of the peak that is always there, mean limit.
+# Name, strategy, side, bus, peak MW, hour of the peak, share of the peak that is always there, limit.
 _TRADERS: tuple[tuple[str, Callable[[], Strategy], Side, str, float, float, float, float], ...] = (
-    ("vpp-north", _three_stage, "buy", "4", 0.45, 19, 0.5, 64),
-    ("vpp-south", _three_stage, "buy", "24", 0.35, 11, 0.5, 55),
-    ("cold-store", Zip, "buy", "20", 0.3, 15, 0.7, 58),
-    ("car-park", _zero_intelligence, "buy", "6", 0.25, 9, 0.3, 68),
-    ("wind-farm", _three_stage, "sell", "3", 0.5, 2, 0.5, 22),
-    ("solar-park", _three_stage, "sell", "19", 0.45, 13, 0.0, 20),
-    ("biogas", Zip, "sell", "26", 0.3, 18, 0.8, 33),
-    ("small-hydro", _zero_intelligence, "sell", "8", 0.25, 12, 0.9, 26),
+    ("vpp-north", _three_stage(5), "buy", "4", 0.3, 19, 0.6, TARIFF),
+    ("vpp-south", _three_stage(5), "buy", "24", 0.3, 11, 0.6, TARIFF),
+    ("cold-store", InformedZip, "buy", "20", 0.25, 15, 0.7, TARIFF),
+    ("car-park", InformedZeroIntelligence, "buy", "6", 0.2, 9, 0.4, TARIFF),
+    ("wind-farm", _three_stage(-5), "sell", "3", 0.5, 2, 0.6, WIND_COST),
+    ("solar-park", _three_stage(-5), "sell", "19", 0.35, 13, -1.5, SOLAR_COST),
+    ("biogas", InformedZip, "sell", "26", 0.3, 18, 0.8, 26),
+    ("small-hydro", InformedZeroIntelligence, "sell", "8", 0.25, 12, 0.9, 15),
 )
 
 
-def demo_bots(period_minutes: int = 60) -> list[Bot]:
-    """New bots, each to be registered under its `name` at its `bus`."""
-    hours = period_minutes / 60
-
-    def curve(peak: float, at_hour: float, floor: float) -> list[float]:
-        waves = (cos(2 * pi * (slot * hours - at_hour) / 24) for slot in range(round(24 / hours)))
-        return [round(peak * (floor + (1 - floor) * (1 + wave) / 2), 4) for wave in waves]
-
+def demo_bots() -> list[Bot]:
+    """New bots for a market in hours and MWh, each to be registered under its `name` at its `bus`."""
     bots = []
     for name, strategy, side, bus, peak_mw, at_hour, floor, limit in _TRADERS:
-        profile = Profile(
-            {"quantity": curve(peak_mw * hours, at_hour, floor), "limit": curve(1.15 * limit, 18, 0.74)}
-        )
+        profile = Profile({"quantity": _curve(peak_mw, at_hour, floor), "limit": limit})
         bots.append(Bot(name, strategy(), side, profile, bus=bus, portion=_PORTION))
     customers: dict[str, float | list[float]] = {
-        "load_mw": curve(0.25, 18, 0.5),
+        "load_mw": _curve(0.2, 18, 0.5),
         "shiftable_mw": 0.04,
-        "heat_mw": curve(0.2, 4, 0.5),
-        "price": curve(45, 18, 0.5),
+        "heat_mw": _curve(0.15, 4, 0.5),
+        "price": _curve(60, 19, 0.55),
     }
+    aggregator = BayesianAggregator(site=Site(grid_price=TARIFF), m_low=FEED_IN, m_high=TARIFF)
     return [
         *bots,
-        Bot("gas-engine", FlexiblePlant(), "sell", Profile({"quantity": 0.4 * hours, "limit": 27}), bus="10"),
-        Bot("heat-store", BayesianAggregator(), "buy", Profile(customers), bus="5"),
+        Bot("gas-engine", FlexiblePlant(), "sell", Profile({"quantity": 0.4, "limit": 50}), bus="10"),
+        Bot("heat-store", aggregator, "buy", Profile(customers), bus="5"),
     ]
+
+
+def _curve(peak: float, at_hour: float, floor: float) -> list[float]:
+    """A day's wave. With a floor below zero, part of the day has nothing."""
+    waves = ((1 + cos(2 * pi * (hour - at_hour) / 24)) / 2 for hour in range(24))
+    return [round(peak * max(floor + (1 - floor) * wave, 0), 4) for wave in waves]

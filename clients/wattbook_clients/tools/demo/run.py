@@ -4,60 +4,84 @@ import asyncio
 import subprocess
 import sys
 import time
-from collections.abc import AsyncIterator, Callable
-from contextlib import AsyncExitStack, asynccontextmanager
+from collections.abc import AsyncIterator, Callable, Iterator, Sequence
+from contextlib import AsyncExitStack, ExitStack, asynccontextmanager
 from pathlib import Path
+from statistics import median
+from textwrap import fill
 
-from msgspec import Struct
-from msgspec.structs import replace
-
-from wattbook import Settings, WattbookError, core_is_compiled
+from wattbook import WattbookError
 from wattbook.formats.cases import read_case
-from wattbook.protocol.public import AuctionReport
-from wattbook.protocol.settings import AuctionSettings
+from wattbook.journal.database import reading
+from wattbook.journal.records import records
+from wattbook.journal.replay import replay_record
+from wattbook.matching.hosted import HostedMarket
+from wattbook.protocol.entries import Entry
+from wattbook.protocol.events import Event
 from wattbook.protocol.topics import OPERATOR
 from wattbook.server.broker import Participants
 from wattbook.server.clock import Clock
 from wattbook.server.service import Deployment, RunningMarket, running_market
 from wattbook_clients.sdk.client import Client
-from wattbook_clients.strategies import run_bot
-from wattbook_clients.tools.demo.bots import DEMO_PACE, demo_bots
+from wattbook_clients.strategies import Bot, run_bot
+from wattbook_clients.tools.demo.bots import SECONDS_PER_HOUR, demo_bots, pace_of
+from wattbook_clients.tools.demo.feeder import AUCTION_HOURS, FEED_IN, TARIFF, write_feeder
+from wattbook_clients.tools.demo.gains import Gains
+from wattbook_clients.tools.demo.informed import Informed
+from wattbook_clients.tools.demo.narrator import WIDTH, Narrator, Summary
+from wattbook_clients.tools.summaries.wording import counted
 
-FEEDER = "feeder42"
 GUEST = "guest"
-SECONDS_PER_HOUR = 3
-_START_HOUR = 8  # so that the first auctions reach midday, when solar output fills the lines
+START_HOUR = 8.5
+"""The first auction then covers both midday, when solar output fills lines, and the evening peak."""
+_POLL_SECONDS = 0.1
+_FIRST_TRADE_SECONDS = 20
+_STORY = (
+    f"The town's supplier sells at {TARIFF:g} per MWh and buys at {FEED_IN:g}, and the neighbours do better "
+    f"among themselves. Every hour, an auction prices the next {AUCTION_HOURS} at each bus. In between, bots "
+    "trade continuously, and learn from those prices."
+)
 
 
-class Summary(Struct):
-    core: str = "compiled" if core_is_compiled() else "interpreted"
-    bots: int = 0
-    commands: int = 0
-    trades: int = 0
-    auctions: int = 0
-    failed_auctions: int = 0
-    congested_auctions: int = 0
-    """Those in which a line was at its limit and the prices of one period differed."""
-    largest_price_split: float = 0.0
+class _HeldClock(Clock):
+    """Stands still until it is released, so that a slow start skips no part of the day."""
+
+    def __init__(self, start: float, speed: float) -> None:
+        super().__init__(start, speed)
+        self._held_at: float | None = start
+
+    def release(self) -> None:
+        super().__init__(self._held_at, self.speed)
+        self._held_at = None
+
+    def now(self) -> float:
+        return super().now() if self._held_at is None else self._held_at
 
 
 class Demo:
     def __init__(self, folder: Path, say: Callable[[str], None]) -> None:
-        self.summary = Summary()
+        self.bots = demo_bots()
+        self.summary = Summary(bots=len(self.bots))
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)  # it will hold the passwords
+        self.settings = write_feeder(folder / "feeder")
+        self.case = read_case(folder / "feeder", self.settings)
         self._folder = folder
         self._say = say
+        self._narrator = Narrator(self.bots, self.summary, say)
+        self._gains = Gains(self.bots, self.case)
+        self._replayed, self._records_read = HostedMarket(live=True), 0
 
     async def run(self, seconds: float | None, port: int, dashboard_port: int) -> None:
-        """Trade for this long, and in any case until one auction has ended; without a time, for ever."""
-        bots = demo_bots()
+        """Trade for this long, but at least until the first auction and trade; without a time, for ever."""
         participants = Participants(self._folder)
         passwords = participants.add_many([OPERATOR, GUEST])
-        passwords |= {bot.name: participants.add(bot.name, [bot.bus or ""]) for bot in bots}
-        clock = Clock(time.time() // 86400 * 86400 + _START_HOUR * 3600, 3600 / SECONDS_PER_HOUR)
+        passwords |= {bot.name: participants.add(bot.name, [bot.bus or ""]) for bot in self.bots}
+        clock = _HeldClock(time.time() // 86400 * 86400 + START_HOUR * 3600, 3600 / SECONDS_PER_HOUR)
         async with AsyncExitStack() as stack:
             deployment = Deployment(folder=self._folder, port=port, clock=clock)
-            market = await stack.enter_async_context(running_market(_settings(), deployment))
-            stack.callback(self._count, market)
+            once_stopped = stack.enter_context(ExitStack())  # until then, an auction may still end
+            market = await stack.enter_async_context(running_market(self.settings, deployment))
+            once_stopped.callback(self._finish, market)
             page = await stack.enter_async_context(_dashboard(market.url, self._folder, dashboard_port))
             self._say(
                 f"The {self.summary.core} core is trading over MQTT at {market.url}, on a 42-bus feeder."
@@ -65,17 +89,16 @@ class Demo:
             self._say(f"An hour passes every {SECONDS_PER_HOUR} seconds. Ctrl-C stops the market.\n")
             self._say(f"  {page}")
             self._say(f"  Your own bot: {market.url.replace('//', f'//{GUEST}:{passwords[GUEST]}@')}\n")
-            clients = {
-                name: await stack.enter_async_context(
-                    Client(name, password, broker=market.url, public_trades=True)
+            self._say(fill(_STORY, WIDTH) + "\n")
+            clients = [
+                await stack.enter_async_context(
+                    Client(bot.name, passwords[bot.name], broker=market.url, public_trades=True)
                 )
-                for name, password in passwords.items()
-                if name != GUEST
-            }
-            self.summary.bots = len(bots)
-            tasks = [asyncio.create_task(run_bot(clients[bot.name], bot, DEMO_PACE)) for bot in bots]
-            tasks.append(asyncio.create_task(self._narrate(clients[OPERATOR], market)))
-            tasks.append(asyncio.create_task(self._last(seconds)))
+                for bot in self.bots
+            ]
+            clock.release()
+            jobs = [*map(self._trade, clients, self.bots), self._narrate(), self._last(seconds)]
+            tasks = [asyncio.create_task(job) for job in jobs]
             try:
                 done, _ = await asyncio.wait([*tasks, market.finished], return_when=asyncio.FIRST_COMPLETED)
                 done.pop().result()
@@ -84,59 +107,62 @@ class Demo:
                     task.cancel()
                 await asyncio.wait(tasks, timeout=10)  # the bots withdraw their orders
 
+    def record(self, entry: Entry, events: Sequence[Event]) -> None:
+        self._narrator.record(entry, events)
+        self._gains.record(entry, events)
+
+    def sum_up(self) -> None:
+        self.summary.gains = self._gains.by_account()
+        if gaps := self._narrator.price_gaps():
+            self.summary.median_price_gap = round(median(gaps), 4)
+            self.summary.largest_price_gap = round(max(gaps), 4)
+
+    def closing_lines(self) -> Iterator[str]:
+        done = self.summary
+        yield (
+            f"{done.bots} bots sent {done.commands:,} commands and made {done.trades:,} trades. "
+            f"{counted(done.auctions, 'auction')} cleared, {done.congested_auctions} with a congested line."
+        )
+        if done.median_price_gap is not None:
+            yield (
+                f"Within an hour, the prices of trades and auctions lay {done.median_price_gap:.1%} apart at "
+                f"the median, and {done.largest_price_gap:.1%} at most."
+            )
+        if done.auctions:
+            yield "\nWho gained what, in all the hours traded so far:"
+            yield from self._gains.lines()
+
+    async def _trade(self, client: Client, bot: Bot) -> None:
+        while isinstance(bot.strategy, Informed) and client.auction is None:
+            await asyncio.sleep(_POLL_SECONDS)
+        await run_bot(client, bot, pace_of(bot))
+
     async def _last(self, seconds: float | None) -> None:
         await (asyncio.Event().wait() if seconds is None else asyncio.sleep(seconds))
         while not self.summary.auctions + self.summary.failed_auctions:
-            await asyncio.sleep(0.05)
+            await asyncio.sleep(_POLL_SECONDS)
+        give_up = time.monotonic() + _FIRST_TRADE_SECONDS
+        while not self.summary.trades and time.monotonic() < give_up:
+            await asyncio.sleep(_POLL_SECONDS)
 
-    async def _narrate(self, operator: Client, market: RunningMarket) -> None:
-        async for news in operator.market_data():
-            operator.take_events()
-            if isinstance(news, AuctionReport):
-                self._count(market)
-                self._say(f"{(news.time or '')[11:16]}  {self.summary.trades:>6,} trades  {self._note(news)}")
+    async def _narrate(self) -> None:
+        while True:
+            self._read_journal()
+            await asyncio.sleep(_POLL_SECONDS)
 
-    def _count(self, market: RunningMarket) -> None:
+    def _read_journal(self) -> None:
+        """Public data names nobody. The journal does, and it is what `wattbook settle` reads."""
+        with reading(self._folder) as database:
+            for record in records(database, self._records_read):
+                caused = replay_record(database, record, self._replayed)
+                self._records_read = record.number
+                for entry, events in zip(record.entries, caused, strict=True):
+                    self.record(entry, events)
+
+    def _finish(self, market: RunningMarket) -> None:
         self.summary.commands = market.session.gateway.commands
-        self.summary.trades = market.session.public.trades
-
-    def _note(self, auction: AuctionReport) -> str:
-        summary = self.summary
-        if auction.status == "failed":
-            summary.failed_auctions += 1
-            return f"auction {auction.auction} failed"
-        summary.auctions += 1
-        prices: dict[object, list[float]] = {}
-        for row in auction.prices:
-            if row.price is not None:
-                prices.setdefault(row.period, []).append(row.price)
-        splits = [
-            (max(prices[flow.period]) - min(prices[flow.period]), index)
-            for index, flow in enumerate(auction.flows)
-            if flow.congested and flow.period in prices
-        ]
-        split, index = max(splits, default=(0.0, 0))
-        if split < 0.005:
-            return f"auction {auction.auction}: one price for all buses"
-        summary.congested_auctions += 1
-        summary.largest_price_split = max(summary.largest_price_split, round(split, 4))
-        flow = auction.flows[index]
-        hour = str(flow.period)[11:16]
-        return (
-            f"auction {auction.auction}: line {flow.from_bus}-{flow.to_bus} is full at {hour},"
-            f" so prices run from {min(prices[flow.period]):.2f} to {max(prices[flow.period]):.2f} per MWh"
-        )
-
-
-def _settings() -> Settings:
-    feeder = read_case(FEEDER).settings
-    return replace(
-        feeder,
-        tick=0.01,
-        horizon_hours=24,
-        network=replace(feeder.network, case=FEEDER),
-        auction=AuctionSettings(interval_minutes=60, ahead_hours=12, time_limit_seconds=5, gap=1e-4),
-    )
+        self._read_journal()
+        self.sum_up()
 
 
 @asynccontextmanager
