@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import AsyncIterator, Callable, Iterator, Sequence
 from contextlib import AsyncExitStack, ExitStack, asynccontextmanager
+from math import inf
 from pathlib import Path
 from statistics import median
 from textwrap import fill
@@ -32,10 +33,10 @@ from wattbook_clients.tools.demo.narrator import WIDTH, Narrator, Summary
 from wattbook_clients.tools.summaries.wording import counted
 
 GUEST = "guest"
-START_HOUR = 8.5
-"""The first auction then covers both midday, when solar output fills lines, and the evening peak."""
+START_HOUR = 8.95
+"""The first auction, at 09:00, covers both midday, when solar output fills lines, and the evening peak."""
 _POLL_SECONDS = 0.1
-_FIRST_TRADE_SECONDS = 20
+_OPENING_SECONDS = 15
 _STORY = (
     f"The town's supplier sells at {TARIFF:g} per MWh and buys at {FEED_IN:g}, and the neighbours do better "
     f"among themselves. Every hour, an auction prices the next {AUCTION_HOURS} at each bus. In between, bots "
@@ -72,7 +73,7 @@ class Demo:
         self._replayed, self._records_read = HostedMarket(live=True), 0
 
     async def run(self, seconds: float | None, port: int, dashboard_port: int) -> None:
-        """Trade for this long, but at least until the first auction and trade; without a time, for ever."""
+        """Trade for this long after the first auction and trade; without a time, for ever."""
         participants = Participants(self._folder)
         passwords = participants.add_many([OPERATOR, GUEST])
         passwords |= {bot.name: participants.add(bot.name, [bot.bus or ""]) for bot in self.bots}
@@ -83,22 +84,20 @@ class Demo:
             market = await stack.enter_async_context(running_market(self.settings, deployment))
             once_stopped.callback(self._finish, market)
             page = await stack.enter_async_context(_dashboard(market.url, self._folder, dashboard_port))
-            self._say(
-                f"The {self.summary.core} core is trading over MQTT at {market.url}, on a 42-bus feeder."
-            )
-            self._say(f"An hour passes every {SECONDS_PER_HOUR} seconds. Ctrl-C stops the market.\n")
-            self._say(f"  {page}")
-            self._say(f"  Your own bot: {market.url.replace('//', f'//{GUEST}:{passwords[GUEST]}@')}\n")
-            self._say(fill(_STORY, WIDTH) + "\n")
             clients = [
                 await stack.enter_async_context(
                     Client(bot.name, passwords[bot.name], broker=market.url, public_trades=True)
                 )
                 for bot in self.bots
             ]
-            clock.release()
-            jobs = [*map(self._trade, clients, self.bots), self._narrate(), self._last(seconds)]
-            tasks = [asyncio.create_task(job) for job in jobs]
+            guest = market.url.replace("//", f"//{GUEST}:{passwords[GUEST]}@")
+
+            async def show() -> None:
+                await self._open(market, clock, clients)
+                self._welcome(market.url, page, guest)
+                await self._narrate(seconds)
+
+            tasks = [asyncio.create_task(job) for job in (*map(_trade, clients, self.bots), show())]
             try:
                 done, _ = await asyncio.wait([*tasks, market.finished], return_when=asyncio.FIRST_COMPLETED)
                 done.pop().result()
@@ -132,21 +131,23 @@ class Demo:
             yield "\nWho gained what, in all the hours traded so far:"
             yield from self._gains.lines()
 
-    async def _trade(self, client: Client, bot: Bot) -> None:
-        while isinstance(bot.strategy, Informed) and client.auction is None:
-            await asyncio.sleep(_POLL_SECONDS)
-        await run_bot(client, bot, pace_of(bot))
+    async def _open(self, market: RunningMarket, clock: _HeldClock, clients: list[Client]) -> None:
+        """Sealed bids, the first auction, and then quotes: a guest who came earlier would find no book."""
+        sealed = [one for one, bot in zip(clients, self.bots, strict=True) if not _quotes(bot)]
+        await _until(lambda: all(client.orders for client in sealed), _OPENING_SECONDS)
+        clock.release()
+        await _until(lambda: clients[0].auction)
+        await _until(lambda: market.session.public.trades, _OPENING_SECONDS)
 
-    async def _last(self, seconds: float | None) -> None:
-        await (asyncio.Event().wait() if seconds is None else asyncio.sleep(seconds))
-        while not self.summary.auctions + self.summary.failed_auctions:
-            await asyncio.sleep(_POLL_SECONDS)
-        give_up = time.monotonic() + _FIRST_TRADE_SECONDS
-        while not self.summary.trades and time.monotonic() < give_up:
-            await asyncio.sleep(_POLL_SECONDS)
+    def _welcome(self, broker: str, page: str, guest: str) -> None:
+        self._say(f"The {self.summary.core} core is trading over MQTT at {broker}, on a 42-bus feeder.")
+        self._say(f"An hour passes every {SECONDS_PER_HOUR} seconds. Ctrl-C stops the market.\n")
+        self._say(f"  {page}\n  Your own bot: {guest}\n")
+        self._say(fill(_STORY, WIDTH) + "\n")
 
-    async def _narrate(self) -> None:
-        while True:
+    async def _narrate(self, seconds: float | None) -> None:
+        end = time.monotonic() + (inf if seconds is None else seconds)
+        while time.monotonic() < end:
             self._read_journal()
             await asyncio.sleep(_POLL_SECONDS)
 
@@ -163,6 +164,22 @@ class Demo:
         self.summary.commands = market.session.gateway.commands
         self._read_journal()
         self.sum_up()
+
+
+def _quotes(bot: Bot) -> bool:
+    return isinstance(bot.strategy, Informed)
+
+
+async def _trade(client: Client, bot: Bot) -> None:
+    if _quotes(bot):
+        await _until(lambda: client.auction)
+    await run_bot(client, bot, pace_of(bot))
+
+
+async def _until(condition: Callable[[], object], seconds: float = inf) -> None:
+    give_up = time.monotonic() + seconds
+    while not condition() and time.monotonic() < give_up:
+        await asyncio.sleep(_POLL_SECONDS)
 
 
 @asynccontextmanager
