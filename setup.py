@@ -37,10 +37,14 @@ extensions = [
     Extension(
         ".".join(types.relative_to("engine").with_suffix("").parts),
         [types.with_suffix(".py").as_posix()],
+        include_dirs=["engine"],
         # Fused multiply-add would round differently from the interpreter, and journals must replay alike.
-        extra_compile_args=[] if os.name == "nt" else ["-O2", "-g0", "-fno-plt", "-ffp-contract=off"],
+        extra_compile_args=[]
+        if os.name == "nt"
+        else ["-O2", "-g0", "-fno-plt", "-fvisibility=hidden", "-ffp-contract=off"],
     )
     for types in sorted(Path("engine").rglob("*.pxd"))
+    if not types.with_suffix(".h").exists()  # that one is written in C already
 ]
 
 setup(

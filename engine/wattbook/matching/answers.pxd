@@ -1,34 +1,37 @@
 cimport cython
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport int64_t, uint32_t, uint64_t
 
-cdef uint64_t _ALL_BITS, _LOW_BITS, _MISSING_ORDER, _MIXER, _SCATTER
+from wattbook.matching cimport native
+
+cdef uint64_t _ALL_BITS, _MISSING_ORDER, _SCATTER, _BUCKET_SIZE, _EACH_BYTE, _ONE_MORE
+
+cdef uint64_t _tag(uint64_t key) noexcept
 
 @cython.final
 cdef class _Generation:
-    cdef int64_t count, _indexed, _bits
-    cdef uint64_t[::1] log, _slots
+    cdef int64_t count, _room, _shift
+    cdef size_t _last_bucket
+    cdef uint64_t[::1] _buckets
+    cdef uint32_t[::1] _places
+    cdef uint64_t[::1] log
     cdef dict rejections
-    cdef uint64_t highest
 
-    cdef int add(self, uint64_t key, uint64_t counter, uint64_t mark) except -1
     @cython.locals(place=int64_t)
-    cdef int64_t find(self, uint64_t key, uint64_t counter) except -2
-    @cython.locals(key=uint64_t)
     cdef int _index(self) except -1
-    @cython.locals(index=int64_t, entry=uint64_t)
-    cdef int64_t _slot(self, uint64_t key) except -1
+    cdef int add(self, uint64_t key, uint64_t mark) except -1
+    @cython.locals(bucket=size_t, held=uint64_t)
+    cdef int _file(self, uint64_t key, int64_t place) except -1
+    @cython.locals(bucket=size_t, held=uint64_t, word=uint64_t, differences=uint64_t, place=int64_t)
+    cdef int64_t find(self, uint64_t key) except -2
 
 @cython.final
 cdef class Answers:
     cdef _Generation _recent, _older
-    cdef str _id
-    cdef uint64_t _key, _counter
+    cdef object _id
+    cdef uint64_t _key
 
-    @cython.locals(key=uint64_t, counter=uint64_t, code=uint64_t, letter=Py_UCS4)
-    cdef _read(self, str command_id)
-    @cython.locals(key=uint64_t, counter=uint64_t)
     cpdef bint has(self, str command_id) except -1
     cdef int remember(self, str command_id, int64_t seq, int64_t digest, int64_t keep) except -1
     cdef int remember_missing_order(self, str command_id, int64_t seq, int64_t digest, int64_t keep) except -1
-    @cython.locals(generation=_Generation, place=int64_t, mark=uint64_t)
+    @cython.locals(generation=_Generation, place=int64_t, mark=uint64_t, key=uint64_t)
     cpdef first(self, str participant, str command_id)

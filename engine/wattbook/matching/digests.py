@@ -9,6 +9,7 @@ from zlib import crc32
 
 import msgspec
 
+from wattbook.matching import native
 from wattbook.protocol.layouts import command_layout
 
 
@@ -42,10 +43,7 @@ def of_terms(expires: datetime | None, bus: str | None, peak: int, post_only: bo
 
 
 def of_text(text: str) -> int:
-    digest = 1
-    for letter in text:
-        digest = (digest ^ ord(letter)) * 16777619 & 0x7FFFFFFF
-    return _mixed(digest, 0) & 0xFFFFFF
+    return native.text_key(text) & 0xFFFFFF
 
 
 def _with_number(digest: int, number: int) -> int:

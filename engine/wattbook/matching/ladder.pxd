@@ -42,7 +42,7 @@ cdef class Ladder:
 
     @cython.locals(level=Level)
     cpdef Level best(self)
-    @cython.locals(level=Level, low=Py_ssize_t, middle=Py_ssize_t, high=Py_ssize_t)
+    @cython.locals(level=Level, low=Py_ssize_t, left=Py_ssize_t, half=Py_ssize_t)
     cdef Level level(self, int64_t rank)
     @cython.locals(level=Level)
     cpdef list top(self, Py_ssize_t count)

@@ -126,16 +126,17 @@ class Ladder:
         if rank < self._floor:
             return self._far_level(rank)
         low = 0
-        high = len(self._near)
-        while low < high:
-            middle = (low + high) >> 1
-            level = self._near[middle]
+        left = len(self._near)
+        while left > 1:  # with no branch on the ranks, which the processor could not foresee
+            half = left >> 1
+            level = self._near[low + half]
+            low += half * (level.rank <= rank)
+            left -= half
+        if left:
+            level = self._near[low]
             if level.rank == rank:
                 return level
-            if level.rank < rank:
-                low = middle + 1
-            else:
-                high = middle
+            low += level.rank < rank
         level = new_level(rank)
         self._near.insert(low, level)
         return level

@@ -1,15 +1,16 @@
 cimport cython
 from libc.stdint cimport int64_t
 
-from wattbook.matching cimport digests
+from wattbook.matching cimport digests, native
 from wattbook.matching.book cimport Account, Book, Order
 from wattbook.matching.ladder cimport Level
 from wattbook.matching.state cimport MarketState
 from wattbook.matching.trading cimport Trading
 
-cdef object Accepted, Cancelled, Rejected, astuple, Cancel, Limit, Modify, Query
+cdef object Accepted, Cancelled, Rejected, Cancel, Limit, Modify, Query
 cdef dict _KINDS
-cdef Py_ssize_t _LONGEST_ID
+cdef Py_ssize_t _LONGEST_ID, _ID, _SIDE, _PERIOD, _PRICE, _QUANTITY, _TIF, _EXPIRES, _BUS, _PEAK, _POST_ONLY
+cdef Py_ssize_t _CANCELLED, _MODIFIED, _NEW_PRICE, _NEW_QUANTITY
 
 cdef bint _is_new(Account account, str command_id) except -1
 @cython.locals(detail=str)
@@ -32,11 +33,11 @@ cdef class Market:
     )
     cpdef double cancel(self, str participant, str id, str order) except -1
     @cython.locals(events=list, seq=int64_t)
-    cdef list _limit(self, Account account, tuple row)
+    cdef list _limit(self, Account account, command, str command_id)
     @cython.locals(order=Order, seq=int64_t)
     cdef list _cancel(self, Account account, command, str command_id, str order_id)
-    @cython.locals(order=Order, digest=int64_t)
-    cdef list _modify(self, Account account, command, str command_id, str order_id, price, quantity)
+    @cython.locals(order=Order, order_id=str, digest=int64_t)
+    cdef list _modify(self, Account account, command, str command_id)
     cdef list _missing(self, Account account, str command_id, str order_id, int64_t digest)
     @cython.locals(events=list)
     cdef list _unless_rejected(self, str participant, command)

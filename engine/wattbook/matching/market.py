@@ -5,9 +5,7 @@ from __future__ import annotations
 from math import inf
 from typing import TYPE_CHECKING, Any
 
-from msgspec.structs import astuple
-
-from wattbook.matching import digests, dispatch, queries, snapshot
+from wattbook.matching import digests, dispatch, native, queries, snapshot
 from wattbook.matching.book import Account
 from wattbook.matching.deadlines import pass_deadlines
 from wattbook.matching.parts import Parts
@@ -33,8 +31,24 @@ _LONGEST_ID = MAX_ID_LENGTH
 _KINDS: dict[type, type] = {}  # a failing isinstance on a struct costs as much as a tenth of a command
 
 
+_ID = native.slot(Limit, "id")  # which every command inherits
+_SIDE = native.slot(Limit, "side")
+_PERIOD = native.slot(Limit, "period")
+_PRICE = native.slot(Limit, "price")
+_QUANTITY = native.slot(Limit, "quantity")
+_TIF = native.slot(Limit, "tif")
+_EXPIRES = native.slot(Limit, "expires")
+_BUS = native.slot(Limit, "bus")
+_PEAK = native.slot(Limit, "peak")
+_POST_ONLY = native.slot(Limit, "post_only")
+_CANCELLED = native.slot(Cancel, "order")
+_MODIFIED = native.slot(Modify, "order")
+_NEW_PRICE = native.slot(Modify, "price")
+_NEW_QUANTITY = native.slot(Modify, "quantity")
+
+
 def _kind_of(command: Command) -> type:
-    kind = next(kind for kind in (Limit, Cancel, Modify, Query, object) if isinstance(command, kind))
+    kind = next(kind for kind in (Limit, Cancel, Modify, Query, object) if issubclass(type(command), kind))
     _KINDS[type(command)] = kind
     return kind
 
@@ -74,17 +88,17 @@ class Market:
         if kind is Query:
             return [self._query(participant, command)]
         account = self._state.account(participant)
-        command_id = command.id
+        command_id = command.id if kind is object else native.read(command, _ID)
         if not _is_new(account, command_id):
             return [self._answer_again(account, command)]
         try:
             known: Any = command  # `kind` has narrowed it, which mypy cannot see
             if kind is Limit:
-                return self._limit(account, astuple(known))
+                return self._limit(account, known, command_id)
             if kind is Cancel:
-                return self._cancel(account, known, command_id, known.order)
+                return self._cancel(account, known, command_id, native.read(known, _CANCELLED))
             if kind is Modify:
-                return self._modify(account, known, command_id, known.order, known.price, known.quantity)
+                return self._modify(account, known, command_id)
             return dispatch.apply(self._parts, account, command)
         except Refusal as refusal:
             return [self._reject(account, command, refusal)]
@@ -198,13 +212,23 @@ class Market:
         """A SHA-256 of the orders, resources, firm positions and `seq`. Rejections leave it as it is."""
         return snapshot.state_hash(self._parts)
 
-    def _limit(self, account: Account, row: tuple[Any, ...]) -> list[Event]:
-        """Takes the command's fields as a tuple: one call, where reading each would cost twice as much."""
+    def _limit(self, account: Account, command: Limit, command_id: str) -> list[Event]:
         events: list[Any] = [None]
         seq = self._trading.limit(
-            account, row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7], row[8], row[9], events
+            account,
+            command_id,
+            native.read(command, _SIDE),
+            native.read(command, _PERIOD),
+            native.read(command, _PRICE),
+            native.read(command, _QUANTITY),
+            native.read(command, _TIF),
+            native.read(command, _EXPIRES),
+            native.read(command, _BUS),
+            native.read(command, _PEAK),
+            native.read(command, _POST_ONLY),
+            events,
         )
-        events[0] = Accepted(seq, account.name, row[0])
+        events[0] = Accepted(seq, account.name, command_id)
         return events
 
     def _cancel(self, account: Account, command: Cancel, command_id: str, order_id: str) -> list[Event]:
@@ -217,15 +241,10 @@ class Market:
         seq, name = self._state.seq, account.name
         return [Accepted(seq - 1, name, command_id), Cancelled(seq, name, order_id, quantity, "requested")]
 
-    def _modify(
-        self,
-        account: Account,
-        command: Modify,
-        command_id: str,
-        order_id: str,
-        price: float | None,
-        quantity: float | None,
-    ) -> list[Event]:
+    def _modify(self, account: Account, command: Modify, command_id: str) -> list[Event]:
+        order_id = native.read(command, _MODIFIED)
+        price = native.read(command, _NEW_PRICE)
+        quantity = native.read(command, _NEW_QUANTITY)
         if price is None and quantity is None:
             raise Refusal("malformed", "modify needs a price, a quantity or both")
         order = account.orders.get(order_id)
