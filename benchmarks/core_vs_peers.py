@@ -1,25 +1,26 @@
-"""Wattbook's core beside three other matching engines, on the same streams in one run.
+"""Wattbook's core beside other matching engines, on the same streams in one run.
 
 Every engine gets one call per command, builds its own order objects in the loop, and reads its fills in
 the cheapest way that it offers. The rounds alternate between the engines, and each one's best counts.
+Wattbook is called through `Market.apply` with 32-character random ids, as the server calls it.
 """
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from hashlib import blake2s
 from typing import Any
 
 import liquibook
 from lightmatchingengine.lightmatchingengine import LightMatchingEngine, Side
 from orderly_chaos import LimitOrderBook
 from orderly_chaos import Side as ChaosSide
+from sorted_dict_book import SortedDictBook
 
 from wattbook import core_is_compiled
 from wattbook_clients.tools.bench import core
-from wattbook_clients.tools.bench.workloads import SHAPES, Step, workload
+from wattbook_clients.tools.bench.workloads import FLOWS, PERIODS, SHAPES, Step, workload
 
-COMMANDS = 500_000
-ROUNDS = 7
+COMMANDS = 300_000
+ROUNDS = 5
 
 
 class Fills(liquibook.OrderListener):  # type: ignore[misc]
@@ -36,26 +37,64 @@ class Fills(liquibook.OrderListener):  # type: ignore[misc]
     def on_fill(self, order: object, matched: object, quantity: int, cost: int) -> None:
         self.volume += quantity
 
+    def on_replace(self, order: Any, added: int, ticks: int) -> None:
+        # The book reads an order's price from the order, which keeps its old one unless it is told.
+        order.accept()
+        order.replace(added, ticks)
+
+    def on_cancel_reject(self, order: object, reason: str) -> None:
+        pass
+
+    def on_replace_reject(self, order: object, reason: str) -> None:
+        pass
+
+
+def _rows(steps: Sequence[Step]) -> list[tuple[str, int, bool, int, int, int]]:
+    return [(step.kind, step.order, step.is_buy, step.ticks, step.quantity, step.period) for step in steps]
+
 
 def with_liquibook(steps: Sequence[Step], read_fills: bool = True) -> Callable[[], float]:
-    rows = [(step.kind, step.order, step.is_buy, step.ticks, step.quantity) for step in steps]
+    rows = _rows(steps)
 
     def trade() -> float:
-        book, fills = liquibook.liquibook_book_OrderBook(), Fills()  # its quickest book: no depth is kept
-        if read_fills:
+        books = [liquibook.liquibook_book_OrderBook() for _ in PERIODS]  # its quickest book: no depth is kept
+        fills = Fills()
+        for book in books if read_fills else ():
             book.set_order_listener(fills)
-        add, cancel, new_order = book.add, book.cancel, liquibook.SimpleOrder
-        ioc = liquibook.oc_immediate_or_cancel
+        add, cancel, replace = (
+            [getattr(book, name) for book in books] for name in ("add", "cancel", "replace")
+        )
+        new_order, ioc = liquibook.SimpleOrder, liquibook.oc_immediate_or_cancel
         orders: dict[int, Any] = {}
-        for kind, number, is_buy, ticks, quantity in rows:
+        for kind, number, is_buy, ticks, quantity, period in rows:
             if kind == "cancel":
-                cancel(orders.pop(number))
+                cancel[period](orders[number])
             elif kind == "gtc":
                 order = orders[number] = new_order(is_buy, ticks, quantity)
-                add(order)
+                add[period](order)
+            elif kind == "modify":
+                replace[period](orders[number], 0, ticks)
             else:
-                add(new_order(is_buy, ticks, quantity, 0, ioc), ioc)
+                add[period](new_order(is_buy, ticks, quantity, 0, ioc), ioc)
         return fills.volume
+
+    return trade
+
+
+def with_sorted_dict(steps: Sequence[Step]) -> Callable[[], float]:
+    rows = _rows(steps)
+
+    def trade() -> float:
+        books = [SortedDictBook() for _ in PERIODS]
+        volume = 0
+        for kind, number, is_buy, ticks, quantity, period in rows:
+            if kind == "cancel":
+                books[period].cancel(number)
+            elif kind != "modify":
+                volume += books[period].limit(number, is_buy, ticks, quantity, kind == "gtc")
+            elif left := books[period].cancel(number):
+                volume += books[period].limit(number, is_buy, ticks, left)
+        return volume
 
     return trade
 
@@ -103,31 +142,29 @@ def with_orderly_chaos(steps: Sequence[Step]) -> Callable[[], float]:
     return trade
 
 
-def random_id(number: int) -> str:
-    """Like a UUID. Unlike a counter, each must be looked up among the answered ids."""
-    return blake2s(str(number).encode(), digest_size=16).hexdigest()
-
-
 UNREAD = "liquibook, fills unread"
 ENGINES: dict[str, Callable[[Sequence[Step]], Callable[[], float]]] = {
     "wattbook": core.prepare,
-    "wattbook, through apply": partial(core.prepare, messages=True),
-    "wattbook, random ids": partial(core.prepare, id_of=random_id),
     "liquibook": with_liquibook,
+    "SortedDict in Python": with_sorted_dict,
+}
+ONE_BOOK_ENGINES: dict[str, Callable[[Sequence[Step]], Callable[[], float]]] = {
     UNREAD: partial(with_liquibook, read_fills=False),
     "lightmatchingengine": with_lightmatchingengine,
     "orderly-chaos": with_orderly_chaos,
 }
+"""These cannot change an order's price as they are used here."""
 
 
 def main() -> None:
     print(f"Wattbook's core is {'compiled' if core_is_compiled() else 'interpreted'}.")
-    for shape in SHAPES:
-        steps = workload(shape, COMMANDS)
-        jobs = {name: prepare(steps) for name, prepare in ENGINES.items()}
+    for flow in FLOWS:
+        steps = workload(flow, COMMANDS)
+        engines = ENGINES | ONE_BOOK_ENGINES if flow in SHAPES else ENGINES
+        jobs = {name: prepare(steps) for name, prepare in engines.items()}
         rounds = [{name: core.timed(job) for name, job in jobs.items()} for _ in range(ROUNDS)]
         best = {name: min(results[name] for results in rounds) for name in jobs}
-        print(f"\n{shape:24} {'commands/s':>12} {'wattbook is':>12} {'volume':>12}")
+        print(f"\n{flow:24} {'commands/s':>12} {'wattbook is':>12} {'volume':>12}")
         for name, (seconds, volume) in best.items():
             ratio = seconds / best["wattbook"][0]
             print(f"{name:24} {COMMANDS / seconds:12,.0f} {ratio:11.2f}x {volume:12,.0f}")

@@ -5,59 +5,61 @@ from collections.abc import Callable, Sequence
 from time import perf_counter
 from typing import Any
 
-from wattbook import Cancel, Limit, Limits, Market, Settings, Trade
-from wattbook_clients.tools.bench.workloads import PERIOD, SHAPES, TICKS_PER_UNIT, Step, owner, workload
+from wattbook import Cancel, Limit, Limits, Market, Modify, Settings, Trade
+from wattbook_clients.tools.bench.workloads import (
+    FLOWS,
+    PERIOD,
+    PERIODS,
+    TICKS_PER_UNIT,
+    Step,
+    random_id,
+    workload,
+)
 
 _ROOMY = Settings(limits=Limits(open_orders=10_000_000))
 
 
 def prepare(
-    steps: Sequence[Step], messages: bool = False, id_of: Callable[[int], str] = str
+    steps: Sequence[Step],
+    id_of: Callable[[int], str] = random_id,
+    new_market: Callable[[], Market] = Market,
+    bus_of: Callable[[Step], str | None] = lambda step: None,
 ) -> Callable[[], float]:
-    """A function that trades the steps on a new market, and returns the volume.
-
-    It calls `limit` and `cancel`, or with `messages` builds command objects for `apply`, as the server does.
-    """
+    """A function that trades the steps through `apply`, as the server does, and gives the volume."""
     rows: list[Any] = [
         (
             step.kind,
-            owner(step.order, step.is_buy),
+            step.participant,
             id_of(step.number),
-            id_of(step.order) if step.kind == "cancel" else "buy" if step.is_buy else "sell",
+            id_of(step.order) if step.kind in ("cancel", "modify") else "buy" if step.is_buy else "sell",
+            PERIODS[step.period],
             step.ticks / TICKS_PER_UNIT,
             float(step.quantity),
+            bus_of(step),
         )
         for step in steps
     ]
 
-    def with_methods() -> float:
-        market = Market()
-        limit, cancel = market.limit, market.cancel
+    def trade() -> float:
+        apply = new_market().apply
         volume = 0.0
-        for kind, participant, command_id, subject, price, quantity in rows:
-            if kind == "cancel":
-                cancel(participant, command_id, subject)
-            elif events := limit(participant, command_id, subject, PERIOD, price, quantity, kind):
-                for event in events:
-                    if type(event) is Trade:
-                        volume += event.quantity
-        return volume
-
-    def with_messages() -> float:
-        apply = Market().apply
-        volume = 0.0
-        for kind, participant, command_id, subject, price, quantity in rows:
+        for kind, participant, command_id, subject, period, price, quantity, bus in rows:
             if kind == "cancel":
                 apply(participant, Cancel(command_id, subject))
                 continue
-            events = apply(participant, Limit(command_id, subject, PERIOD, price, quantity, kind))
+            if kind == "modify":
+                events = apply(participant, Modify(command_id, subject, price))
+            else:
+                events = apply(
+                    participant, Limit(command_id, subject, period, price, quantity, kind, None, bus)
+                )
             if len(events) > 1:
                 for event in events:
                     if type(event) is Trade:
                         volume += event.quantity
         return volume
 
-    return with_messages if messages else with_methods
+    return trade
 
 
 def timed(job: Callable[[], float]) -> tuple[float, float]:
@@ -89,8 +91,6 @@ def cancel_nanoseconds(length: int, cancels: int = 500) -> float:
     """The cost of cancelling from the middle of one queue."""
     market = _queue(length)
     commands = [Cancel(f"c{n}", f"order-{(length - cancels) // 2 + n}") for n in range(cancels)]
-    # The first id that does not count upwards makes the market index the earlier ids, which is their cost.
-    market.apply("seller", Cancel("first", "order-0"))
     start = perf_counter()
     for command in commands:
         market.apply("seller", command)
@@ -100,14 +100,14 @@ def cancel_nanoseconds(length: int, cancels: int = 500) -> float:
 def run(quick: bool) -> dict[str, object]:
     count, repeats = (20_000, 1) if quick else (500_000, 5)
     figures: dict[str, object] = {}
-    for name in SHAPES:
+    for name in FLOWS:
         steps = workload(name, count)
-        jobs = prepare(steps), prepare(steps, messages=True)
-        (seconds, volume), (applying, _) = (min(timed(job) for _ in range(repeats)) for job in jobs)
+        job = prepare(steps)
+        seconds, volume = min(timed(job) for _ in range(repeats))
         figures[name] = {
             "commands": count,
             "commands_per_second": round(count / seconds),
-            "through_apply_per_second": round(count / applying),
+            "through_apply_per_second": round(count / seconds),  # the same path; scripts read both keys
             "volume": volume,
         }
     figures["bytes_per_resting_order"] = round(bytes_per_order(count // 5))
