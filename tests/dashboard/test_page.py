@@ -74,13 +74,48 @@ def test_an_auction_colours_the_feeder_and_marks_the_congested_line(world):
     world.alice.limit("sell", period, 20, 5, tif="auction")
     world.carol.limit("sell", period, 80, 5, tif="auction")
     world.bob.limit("buy", period, 100, 3, tif="auction")
-    assert world.operator.ask(type="auction", periods=[period])["type"] == "accepted"
+    quiet = world.bob.periods[7]
+    world.alice.limit("sell", quiet, 50, 1, tif="auction")
+    world.bob.limit("buy", quiet, 40, 0.5, tif="auction")
+    assert world.operator.ask(type="auction", periods=[period, quiet])["type"] == "accepted"
     expect(page.locator("#congestion")).to_have_text(f"Congested: 7 → {FAR} (1 MW)")
     expect(page.locator("#feeder .bus-label")).to_have_text(["007", "20.00", "7", "20.00", FAR, "80.00"])
     expect(page.locator("#feeder .line.congested")).to_have_count(1)
     expect(page.locator("#auction-figures .value").first).to_have_text("3.00 MWh")
     near, middle, far = page.locator(".bus").evaluate_all("all => all.map(bus => getComputedStyle(bus).fill)")
     assert near == middle != far
+
+
+def test_a_full_line_shows_its_room_and_the_prices_that_each_bus_can_reach(world):
+    page, period = world.page, world.bob.periods[5]
+    world.alice.limit("sell", period, 20, 3)
+    world.bob.limit("buy", period, 60, 0.25)
+    row(page, "Sun 05:00").click()
+    page.get_by_role("button", name="Bid and ask").click()
+    expect(page.locator("#room li")).to_have_text([f"7 → {FAR}: 0.750 MWh · {FAR} → 7: 1.250 MWh"])
+    world.carol.limit("sell", period, 70, 1)
+    world.bob.limit("buy", period, 60, 2)
+    expect(page.locator("#room li.full")).to_have_text([f"7 → {FAR}: full · {FAR} → 7: 2.000 MWh"])
+    expect(page.locator("#feeder .bus-label.bid")).to_have_text(["\u2013", "\u2013", "60.00"])
+    expect(page.locator("#feeder .bus-label.ask")).to_have_text(["20.00", "20.00", "70.00"])
+    expect(page.locator("#depth .annotation")).to_contain_text("no room on the lines")
+    for bot in world.alice, world.bob, world.carol:
+        bot.ask(type="cancel_all", period=period)
+    page.get_by_role("button", name="Auction", exact=True).click()
+    page.get_by_role("button", name="Follow the market").click()
+
+
+def test_halts_are_shown_without_a_name(world):
+    page, banner = world.page, world.page.locator("#halt")
+    world.operator.ask(type="halt", periods=[world.bob.periods[3]])
+    world.operator.ask(type="halt", subject="carol")
+    expect(banner).to_contain_text("has halted Sun 03:00, and 1 participant.")
+    expect(page.locator("#periods tr.halted td:first-child")).to_have_text(["Sun 03:00"])
+    assert b"carol" not in world.dashboard.request("/api/state")[1]
+    world.operator.ask(type="halt")
+    expect(page.get_by_role("status")).to_have_text("Halted")
+    world.operator.ask(type="resume")
+    expect(banner).to_be_hidden()
 
 
 def test_it_says_when_the_heartbeat_stops_and_can_still_be_used(world):
@@ -102,6 +137,14 @@ def test_it_says_when_the_heartbeat_stops_and_can_still_be_used(world):
     expect(page.get_by_role("alert")).to_be_hidden()
 
 
+def test_a_price_at_which_nothing_traded_is_marked_as_indicative(world):
+    page = world.page
+    row(page, "Sun 07:00").click()
+    expect(page.locator("#feeder .card-head")).to_contain_text("indicative, nothing traded")
+    expect(page.locator("#feeder .bus-label.indicative")).to_have_text([re.compile(r"~[45]\d\.\d\d")] * 3)
+    page.get_by_role("button", name="Follow the market").click()
+
+
 def test_without_a_network_the_diagram_gives_way_to_prices_by_period(world):
     login = engine_login(world.market.data)
     with PlainClient(world.broker.ports[0], login.user, login.password) as engine:
@@ -109,7 +152,13 @@ def test_without_a_network_the_diagram_gives_way_to_prices_by_period(world):
         expect(world.page.locator("#curve .legendtext").first).to_have_text("Best bid")
     expect(world.page.locator("#feeder")).to_be_hidden()
     drawn = dict(world.page.evaluate("find('#curve .plot').data.map(trace => [trace.name, trace.y[1]])"))
-    assert drawn == {"Best bid": -3, "Best ask": 50, "Last trade": 51, "Last auction": None}
+    assert drawn == {
+        "Best bid": -3,
+        "Best ask": 50,
+        "Last trade": 51,
+        "Last auction": None,
+        "Indicative": None,
+    }
 
 
 def test_it_tells_a_dead_market_broker_and_dashboard_apart_and_recovers(world):

@@ -4,6 +4,8 @@ import msgspec
 import pytest
 
 from wattbook.protocol.auction import Flow, Price, Volume
+from wattbook.protocol.events import LineRoom
+from wattbook.protocol.parts import part_topic, split, summary_of
 from wattbook.protocol.periods import format_time, parse_time
 from wattbook.protocol.public import AuctionReport, Depth, PublicTrade, Status
 from wattbook.protocol.topics import Topics
@@ -139,12 +141,35 @@ def test_the_diagram_goes_to_congestion_unless_a_period_is_chosen(view):
         "mean": 20,
         "high": 30,
         "volume": 2,
+        "indicative": False,
         "congested": True,
     }
     auction(view, {NINE: 11, TEN: 15})
     assert view.snapshot(None, 0)["auction_period"] == NINE
     auction(view, {NINE: 10, TEN: 10 + 1e-9})
     assert view.snapshot(None, 0)["auction_period"] == NINE
+
+
+@pytest.mark.parametrize("summary_first", [True, False])
+def test_a_message_in_parts_is_shown_whole_and_its_summary_never(view, summary_first):
+    prices = tuple(Price(NINE, f"bus {number}", number) for number in range(300))
+    whole = msgspec.json.encode(AuctionReport(auction=1, status="optimal", prices=prices))
+    summary = summary_of(whole, msgspec.json.encode(AuctionReport(auction=1, status="optimal")))
+    parts = [(part_topic(TOPICS.auction, index), part) for index, part in enumerate(split(whole, 4000))]
+    messages = [*parts, (TOPICS.auction, summary)][:: -1 if summary_first else 1]
+    assert len(messages) > 3
+    for topic, payload in messages:
+        assert view.auction is None
+        view.receive(topic, payload, 0)
+    assert view.auction.report.prices == prices and view.snapshot(None, 0)["unreadable"] == 0
+
+
+def test_a_book_without_orders_still_shows_its_room_but_is_not_followed(view):
+    room = (LineRoom("a", "b", 0.0, 2.0),)
+    send(view, TOPICS.book(NINE), Depth(period=NINE, room=room))
+    quote(view, TEN)
+    assert view.snapshot(None, 0)["period"] == TEN
+    assert view.snapshot(NINE, 0)["depth"].room == room
 
 
 def test_a_failed_auction_is_told_and_leaves_the_earlier_prices(view):

@@ -33,6 +33,7 @@ class AuctionView:
             "mean": fmean(prices) if prices else None,
             "high": max(prices, default=None),
             "volume": volume,
+            "indicative": any(each.indicative for each in self._prices.get(period, ())),
             "congested": any(flow.congested for flow in self._flows.get(period, ())),
         }
 

@@ -6,7 +6,9 @@ from typing import Any, Literal, TypeVar
 from zlib import crc32
 
 from msgspec.json import Decoder
+from msgspec.structs import replace
 
+from wattbook.protocol.parts import Assembler
 from wattbook.protocol.periods import parse_time
 from wattbook.protocol.public import AuctionReport, Depth, NetworkMap, PublicTrade, Status
 from wattbook.protocol.topics import Topics
@@ -38,7 +40,8 @@ class MarketView:
         self.auction: AuctionView | None = None
         self._auction_version = 0
         self._failed_auction: AuctionReport | None = None
-        self._status = Status(state="offline", market=market)  # the last online one: a will has no settings
+        self.status = Status(state="offline", market=market)  # the last online one: a will has no settings
+        self._parts = Assembler()
         self._state: Literal["online", "offline", "waiting"] = "waiting"
         self._market_time: float | None = None
         self._heard = 0.0
@@ -60,6 +63,7 @@ class MarketView:
     def connected(self) -> None:
         self._broker_trouble = None
         self._state = "waiting"
+        self._parts = Assembler()
         self._books.clear()  # the broker sends those that still stand
 
     def disconnected(self, why: str) -> None:
@@ -67,6 +71,9 @@ class MarketView:
 
     def receive(self, topic: str, payload: bytes, now: float) -> None:
         """Take in one public message. One that cannot be read is counted, and changes nothing."""
+        if (whole := self._parts.receive(topic, payload)) is None:
+            return
+        topic, payload = whole
         try:
             if topic.startswith(self.topics.books[:-1]):
                 self._read_book(topic, payload)
@@ -83,10 +90,10 @@ class MarketView:
                 parse_time(period)
             if time is not None and self._market_time is not None and time < self._market_time:
                 self._forget_after(time)
-            for closed in set(self._status.periods).difference(status.periods):
+            for closed in set(self.status.periods).difference(status.periods):
                 self._books.pop(self.topics.book(closed), None)
                 self._histories.pop(closed, None)
-            self._status, self._market_time, self._heard = status, time, now
+            self.status, self._market_time, self._heard = status, time, now
             self._throughput.add(status, now)
         self._state = status.state
 
@@ -100,12 +107,10 @@ class MarketView:
 
     def _read_book(self, topic: str, payload: bytes) -> None:
         depth = _DEPTH.decode(payload) if payload else None
-        if depth is None or not (depth.bids or depth.asks):
+        if depth is None or not (depth.bids or depth.asks or depth.room):
             self._books.pop(topic, None)
         else:
-            self._books[topic] = Depth(
-                period=depth.period, bids=depth.bids[:MOST_LEVELS], asks=depth.asks[:MOST_LEVELS]
-            )
+            self._books[topic] = replace(depth, bids=depth.bids[:MOST_LEVELS], asks=depth.asks[:MOST_LEVELS])
             _trim(self._books)
 
     def _read_trades(self, payload: bytes, now: float) -> None:
@@ -145,12 +150,14 @@ class MarketView:
 
     def snapshot(self, chosen: str | None, now: float) -> dict[str, Any]:
         """What a page shows, apart from the auction and the network, which it fetches when they change."""
-        status = self._status
+        status = self.status
         periods = status.periods[:MOST_PERIODS]
         pinned = chosen in periods
         period = chosen if pinned else self._period_to_follow(periods, now)
         history = self._histories.get(period or "")
         failed = self._failed_auction
+        auction_period = period if pinned or not self.auction else self.auction.period_to_draw(period)
+        auction_book = self._books.get(self.topics.book(auction_period or ""))
         return {
             "health": self.health(now),
             "broker_trouble": self._broker_trouble,
@@ -167,7 +174,8 @@ class MarketView:
             "throughput": self._throughput.recent(now),
             "network_version": self.network_version,
             "auction_version": self._auction_version,
-            "auction_period": period if pinned or not self.auction else self.auction.period_to_draw(period),
+            "auction_period": auction_period,
+            "auction_room": auction_book.room if auction_book else (),
             "failed_auction": failed and {"number": failed.auction, "detail": failed.detail[:300]},
         }
 
@@ -176,7 +184,8 @@ class MarketView:
 
         def lacks(period: str) -> tuple[bool, bool, bool]:
             book = self._books.get(self.topics.book(period))
-            return book is None, period not in self._histories, not (book and book.bids and book.asks)
+            sides = (book.bids, book.asks) if book else ((), ())
+            return not any(sides), period not in self._histories, not all(sides)
 
         # Thin books lose a side all the time, so a period that has traded keeps its turn for a while.
         if not (self._followed in periods and self._followed in self._histories and now < self._follow_until):
@@ -199,6 +208,7 @@ class MarketView:
 _SHOWN_STATUS = (
     *("market", "time", "speed", "timezone", "unit", "tick", "lot", "period_minutes"),
     *("gate_closure_minutes", "auction_periods", "next_auction", "commands", "trades"),
+    *("currency", "halted", "halted_periods", "halted_participants", "settlement"),
 )
 
 

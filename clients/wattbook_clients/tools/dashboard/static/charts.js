@@ -49,13 +49,16 @@ function showPrices(state, format) {
     mode: slices.length < 40 ? "lines+markers" : "lines", line: { color: colour, width: 2 }, marker: { size: 5 },
   };
   const range = span < 4000 ? { range: [times.place(moments[0] - 3000), times.place(moments.at(-1) + 3000)] } : {};
+  // Around a single price plotly would draw 1 either way, which is far too much for a price per kWh.
+  const [low, high] = [Math.min(...slices.map((slice) => slice.low)), Math.max(...slices.map((slice) => slice.high))];
+  const flat = low === high && low !== 0 ? { range: [low - Math.abs(low) / 10, low + Math.abs(low) / 10] } : {};
   drawCard("prices", [...band(x, slices.map((slice) => slice.low), slices.map((slice) => slice.high), colour, "price"), average], {
     hovermode: "x unified",
     xaxis: {
       type: "date", title: { text: `Market time (${times.zone})` }, nticks: 5, tickangle: 0, ...range,
       tickformat: span < 5 * 60e3 ? "%H:%M:%S" : span < 24 * HOUR ? "%H:%M" : "%a %H:%M", hoverformat: "%a %H:%M:%S",
     },
-    yaxis: priceAxis(format),
+    yaxis: priceAxis(format, flat),
   });
 }
 
@@ -68,17 +71,24 @@ function depthTrace(levels, name, colour, edge) {
   };
 }
 
-function showDepth({ depth, period }, format) {
+function showDepth({ depth, period, market }, format) {
   const [bid, ask] = [depth?.bids[0], depth?.asks[0]];
-  if (!setCard("depth", Boolean(depth), period ? format.period(period) : "")) return;
+  if (!setCard("depth", Boolean(bid || ask), period ? format.period(period) : "")) return;
   const prices = [...depth.bids, ...depth.asks].map(([price]) => price);
   const [lowest, highest] = [Math.min(...prices), Math.max(...prices)];
   const margin = 0.08 * (highest - lowest || Math.abs(highest) || 1);
   const range = [lowest - margin, highest + margin];
+  const crossed = bid && ask && bid[0] >= ask[0];
+  const colour = themeColour("warn");
+  const overlap = { type: "rect", yref: "paper", x0: ask?.[0], x1: bid?.[0], y0: 0, y1: 1, layer: "below", fillcolor: `${colour}18`, line: { color: colour, width: 1, dash: "dot" } };
+  const halted = market.halted || market.halted_periods.includes(period);
+  const text = halted ? "These orders wait for the halt to end" : depth.reach.length ? "These orders have no room on the lines between them" : "These orders cannot trade with each other now";
+  const reason = { text, xref: "paper", yref: "paper", x: 0.5, y: 1, yanchor: "bottom", showarrow: false, font: { color: colour } };
   drawCard("depth", [
     bid && depthTrace(depth.bids, "Bids", themeColour("buy"), range[0]),
     ask && depthTrace(depth.asks, "Asks", themeColour("sell"), range[1]),
   ].filter(Boolean), {
+    ...(crossed ? { shapes: [overlap], annotations: [reason], margin: { l: 4, r: 8, t: 22, b: 4 } } : {}),
     xaxis: priceAxis(format, { range, zeroline: false, tickangle: 0 }),
     yaxis: valueAxis("Cumulative", format.unit, format.quantityDecimals, { rangemode: "tozero" }),
   });
@@ -87,6 +97,8 @@ function showDepth({ depth, period }, format) {
 // Takes the diagram's place in a market without a network.
 function showCurve({ periods: all }, auction, format) {
   const cleared = new Map(auction?.periods.map((row) => [row.period, row.mean]));
+  const indicative = new Set(auction?.periods.filter((row) => row.indicative).map((row) => row.period));
+  const auctionPrice = (wanted) => (row) => (indicative.has(row.period) === wanted ? cleared.get(row.period) ?? null : null);
   const active = (row) => (row.bid ?? row.ask ?? row.last ?? cleared.get(row.period) ?? null) !== null;
   const rows = all.slice(0, all.findLastIndex(active) + 1);
   if (!setCard("curve", rows.length > 0)) return;
@@ -101,8 +113,9 @@ function showCurve({ periods: all }, auction, format) {
     trace("Best bid", (row) => row.bid, "buy"),
     trace("Best ask", (row) => row.ask, "sell"),
     trace("Last trade", (row) => row.last, "accent", dots("circle")),
-    trace("Last auction", (row) => cleared.get(row.period) ?? null, "warn", dots("diamond")),
-  ], { showlegend: true, hovermode: "x unified", xaxis: periodAxis(periods), yaxis: priceAxis(format) });
+    trace("Last auction", auctionPrice(false), "warn", dots("diamond")),
+    indicative.size > 0 && trace("Indicative", auctionPrice(true), "warn", dots("diamond-open")),
+  ].filter(Boolean), { showlegend: true, hovermode: "x unified", xaxis: periodAxis(periods), yaxis: priceAxis(format) });
 }
 
 function showAuctionFigures(auction, failed, format) {
@@ -112,8 +125,8 @@ function showAuctionFigures(auction, failed, format) {
   const money = (value) => formatNumber(value, Math.abs(value) >= 1000 ? 0 : 2);
   const figures = !auction ? [] : [
     ["Cleared", format.total(auction.periods.reduce((sum, row) => sum + row.volume, 0)), format.unit],
-    ["Welfare", money(auction.welfare)],
-    ["Premium", money(auction.premium)],
+    ["Welfare", money(auction.welfare), format.currency],
+    ["Premium", money(auction.premium), format.currency],
     auction.status === "optimal" ? ["Result", "Optimal"] : ["Out of time", `${formatNumber(100 * auction.gap, 2)}%`, "gap"],
   ];
   find("#auction-figures").replaceChildren(...figures.map((parts) => element("div", { class: "headline" }, ...headlineParts(...parts))));
@@ -144,13 +157,20 @@ function showAuction(state, auction, format) {
     name: "Congested", x: congested, y: congested.map(() => 0), yaxis: "y2", mode: "markers", cliponaxis: false,
     marker: { color: themeColour("sell"), symbol: "diamond", size: rows.length > 40 ? 5 : 9 }, hovertemplate: "yes",
   };
+  const means = (indicative) => rows.map((row) => (row.indicative === indicative ? row.mean : null));
+  const price = { x, mode: "lines+markers", marker: { size: 4 }, line: { color: colour, width: 2, shape: "hvh" }, hovertemplate: "%{y}" };
+  const indicative = rows.some((row) => row.indicative) && {
+    ...price, y: means(true), name: "Indicative", marker: { size: rows.length > 40 ? 4 : 7, symbol: "circle-open" },
+    line: { color: themeColour("soft"), width: 1, shape: "hvh", dash: "dot" }, hovertemplate: "%{y}, nothing has traded at it",
+  };
   drawCard("auction", [
     split && spreads,
-    { x, y: column("mean"), name: split ? "Mean" : "Price", mode: "lines+markers", marker: { size: 4 }, line: { color: colour, width: 2, shape: "hvh" }, hovertemplate: "%{y}" },
+    { ...price, y: means(false), name: split ? "Mean" : "Price" },
+    indicative,
     volumes,
     congested.length > 0 && marks,
   ].filter(Boolean), {
-    showlegend: split || congested.length > 0,
+    showlegend: split || congested.length > 0 || Boolean(indicative),
     barmode: "overlay",
     hovermode: "x unified",
     hoversubplots: "axis",

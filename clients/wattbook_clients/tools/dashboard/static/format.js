@@ -6,10 +6,12 @@ const MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "
 const HOUR = 3600e3;
 
 class MarketFormat {
-  constructor({ timezone, unit, tick, lot }) {
+  constructor({ timezone, unit, tick, lot, currency }) {
     this.timezone = timezone;
     this.unit = unit;
-    this.priceUnit = `per ${unit}`;
+    this.currency = currency;
+    this.priceUnit = `${currency} per ${unit}`.trim();
+    [this.powerUnit, this.perMw] = unit === "kWh" ? ["kW", 1000] : ["MW", 1];
     this.mostPriceDecimals = decimalsFor([tick / 2], 10); // a midpoint may fall on half a tick
     this.quantityDecimals = decimalsFor([lot], 9);
     this.priceDecimals = 2;
@@ -30,6 +32,11 @@ class MarketFormat {
 
   price(value) {
     return formatNumber(value, this.priceDecimals);
+  }
+
+  // In full, as someone's own order or trade must be shown.
+  exactPrice(value) {
+    return formatNumber(value, value === null ? 0 : Math.max(2, decimalsFor([value], this.mostPriceDecimals)));
   }
 
   quantity(value) {
@@ -72,6 +79,11 @@ class MarketFormat {
     const [before, now, after] = [-HOUR, 0, HOUR].map((shift) => this.offset(moment + shift));
     const repeat = now - after === HOUR ? " A" : before - now === HOUR ? " B" : "";
     return `${WEEKDAYS[this.local(moment).getUTCDay()]} ${this.time(text).slice(0, 5)}${repeat}`;
+  }
+
+  // "Tue 22 Dec 18:00", where the weekday alone would not do.
+  delivery(text) {
+    return this.period(text).replace(/^\S+/, this.date(text).replace(/ \d+$/, ""));
   }
 
   // Positions on a chart's time axis, all at the first one's offset so that the line never folds back.

@@ -7,6 +7,7 @@ const CHARTS_MS = 950;
 
 const shown = { state: null, auction: null, network: null, format: null, settings: "", chartsDue: 0 };
 let chosenPeriod = "";
+let chosenLayer = ""; // of the diagram: "live" or "auction"
 let wake = () => {};
 let hurry = false;
 let networkAskedFor = 0;
@@ -47,7 +48,7 @@ async function fetchNetwork(version) {
 }
 
 function marketFormat({ market, periods }) {
-  const settings = String([market.timezone, market.unit, market.tick, market.lot]);
+  const settings = String([market.timezone, market.unit, market.tick, market.lot, market.currency]);
   if (settings !== shown.settings) Object.assign(shown, { settings, format: new MarketFormat(market) });
   const prices = [...periods.map((row) => row.last ?? row.bid ?? row.ask), ...(shown.auction?.periods ?? []).map((row) => row.mean)];
   shown.format.fitPrices(prices.filter((price) => price !== null));
@@ -58,13 +59,14 @@ function draw(atOnce) {
   const { state, auction, network } = shown;
   const format = marketFormat(state);
   showHealth(state.health, state);
-  for (const show of [showHeader, showTiles, showPeriods, showTouch, showTape]) show(state, format);
+  Object.assign(find("#other-page"), { hidden: !state.sign_in, search: location.search });
+  for (const show of [showHeader, showHalts, showTiles, showPeriods, showTouch, showTape]) show(state, format);
   if (!atOnce && performance.now() < shown.chartsDue && state.period === shown.chartedPeriod) return;
 
   const started = performance.now();
   find("#feeder").hidden = !state.network_version;
   find("#curve").hidden = Boolean(state.network_version);
-  if (state.network_version) showFeeder(state, network, auction, format);
+  if (state.network_version) showFeeder(state, network, auction, format, chosenLayer);
   else showCurve(state, auction, format);
   showAuction(state, auction, format);
   showPrices(state, format);
@@ -114,6 +116,12 @@ function listen() {
   find("#periods tbody").onclick = (event) => choosePeriod(event.target.closest("tr")?.dataset.period);
   find("#periods tbody").onkeydown = (event) => event.key === "Enter" && choosePeriod(event.target.dataset.period);
   find("#follow").onclick = () => choosePeriod("");
+  for (const button of document.querySelectorAll("[data-layer]")) {
+    button.onclick = () => {
+      chosenLayer = button.dataset.layer;
+      refreshNow();
+    };
+  }
   find("#enlarge").onclick = () => enlargeFeeder(!find("#feeder").classList.contains("enlarged"));
   find("#theme").onclick = () => {
     const dark = document.documentElement.dataset.theme !== "dark";

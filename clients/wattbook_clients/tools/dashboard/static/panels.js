@@ -39,7 +39,7 @@ function showHealth(health, state) {
   const name = state?.market.market;
   const silence = state?.silent_for ? `Last heard ${formatDuration(state.silent_for)} ago.` : "";
   const [label, advice] = {
-    online: ["Live"],
+    online: [state?.market.halted ? "Halted" : "Live"],
     waiting: ["Waiting for the market", `The broker answers, but has no word of a market called “${name}”.`],
     offline: ["Market down", `Its engine has stopped or lost the broker. ${silence} This page resumes when it is back.`],
     silent: ["Market not responding", `Its heartbeat has stopped. ${silence} This page resumes when it is back.`],
@@ -47,7 +47,8 @@ function showHealth(health, state) {
     lost: ["Dashboard not reachable", "This page has lost the dashboard's process, so the market may still be running. Trying again."],
   }[health];
   document.body.dataset.health = health;
-  document.title = [advice && label, name, "Wattbook"].filter(Boolean).join(" · ");
+  document.body.classList.toggle("halted", label === "Halted");
+  document.title = [label !== "Live" && label, name, "Wattbook"].filter(Boolean).join(" · ");
   setText(find("#health"), label);
   find("#alarm").hidden = !advice;
   setText(find("#alarm strong"), advice ? label : "");
@@ -60,6 +61,17 @@ function showHeader({ market, unreadable }, format) {
   setText(find("#clock"), market.time ? `${format.date(market.time)}, ${format.time(market.time)}` : "");
   setText(find("#clock-note"), market.time ? `Market time, ${format.timezone}${speed}` : "");
   setText(find("#unreadable"), unreadable ? `Unreadable messages: ${formatNumber(unreadable, 0)}` : "");
+}
+
+function showHalts({ market: { halted, halted_periods: periods, halted_participants: participants } }, format) {
+  const named = periods.slice(0, 4).map((period) => format.period(period)).join(", ");
+  const parts = halted ? ["the whole market"] : [
+    named + (periods.length > 4 ? ` and ${periods.length - 4} more periods` : ""),
+    participants && `${participants} ${participants === 1 ? "participant" : "participants"}`,
+  ].filter(Boolean);
+  find("#halt").hidden = !parts.length;
+  setText(find("#halt strong"), halted ? "Trading is halted" : "Some trading is halted");
+  setText(find("#halt span"), `The operator has halted ${parts.join(", and ")}. Orders can still be cancelled.`);
 }
 
 function showTiles(state, format) {
@@ -79,6 +91,7 @@ function showTiles(state, format) {
 
   const solving = market.auction_periods.length;
   if (solving) tile("next-auction", "Auction", "Clearing", "", `${solving} ${solving === 1 ? "period waits" : "periods wait"}`);
+  else if (market.halted) tile("next-auction", "Next auction", "–", "", "none during the halt");
   else if (market.next_auction && market.time) {
     tile("next-auction", "Next auction", until(Date.parse(market.next_auction)), "", `at ${format.period(market.next_auction)}`);
   } else tile("next-auction", "Next auction", "–", "", market.time ? "none scheduled" : "");
@@ -124,10 +137,13 @@ function showPeriods(state, format) {
     format.period(row.period), format.price(row.bid), format.price(row.ask), format.price(row.last), format.total(row.volume),
   ]), 1);
   const clearing = new Set(state.market.auction_periods);
-  periods.forEach(({ period }, index) => {
+  const halted = new Set(state.market.halted_periods);
+  periods.forEach(({ period, bid, ask }, index) => {
     const row = body.rows[index];
     const current = String(period === state.period);
     row.classList.toggle("in-auction", clearing.has(period));
+    row.classList.toggle("halted", halted.has(period));
+    row.classList.toggle("crossed", bid !== null && ask !== null && bid >= ask);
     if (row.dataset.period === period && row.ariaCurrent === current) return;
     fill(row, { "data-period": period, "aria-current": current, tabindex: 0, title: format.date(period) }, []);
     if (period === state.period) revealRow(row);
@@ -145,13 +161,14 @@ function showTouch({ depth }, format) {
   const [bid, ask] = [depth?.bids[0], depth?.asks[0]];
   const side = (label, level, tone) => element("div", { class: `headline ${tone}` },
     ...headlineParts(label, format.price(level?.[0]), level ? `× ${format.quantity(level[1])}` : ""));
-  const spread = element("div", { class: "headline" }, ...headlineParts("Spread", format.price(bid && ask && ask[0] - bid[0])));
-  find("#touch").replaceChildren(...(depth ? [side("Best bid", bid, "buy"), spread, side("Best ask", ask, "sell")] : []));
+  const gap = bid && ask && ask[0] - bid[0];
+  const spread = element("div", { class: "headline" }, ...headlineParts(gap <= 0 ? "Crossed by" : "Spread", format.price(gap && Math.abs(gap))));
+  find("#touch").replaceChildren(...(bid || ask ? [side("Best bid", bid, "buy"), spread, side("Best ask", ask, "sell")] : []));
 }
 
 function showTape({ tape }, format) {
   setCard("tape", tape.length > 0);
-  setText(find("#tape-price-head"), `Price ${format.priceUnit}`);
+  setText(find("#tape-price-head"), format.currency ? format.priceUnit : `Price ${format.priceUnit}`);
   setText(find("#tape-quantity-head"), format.unit);
   fillRows(find("#tape tbody"), tape.map((trade) => [
     format.time(trade.time), format.period(trade.period), format.price(trade.price), format.quantity(trade.quantity),
