@@ -46,6 +46,11 @@ def test_it_serves_nothing_but_its_page_and_takes_nothing_in(dashboard):
     assert dashboard.request("/../view.py")[0] == 404
 
 
+def test_nobody_signs_in_by_default_where_other_machines_reach_the_page(dashboard):
+    assert dashboard.state()["sign_in"] is False
+    assert dashboard.request("/api/account/sign-in", "POST", "{}")[0] == 405
+
+
 def test_a_browser_that_stops_reading_holds_nobody_up(market, dashboard):
     with socket.create_connection(("127.0.0.1", dashboard.port)) as stalled:
         stalled.sendall(b"GET /plotly.js HTTP/1.1\r\nHost: localhost\r\n\r\n" * 20)

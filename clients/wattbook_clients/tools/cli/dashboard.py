@@ -43,8 +43,15 @@ def dashboard(
         typer.Option("--allow-host", metavar="NAME", help="A host name by which browsers reach the page."),
     ] = None,
     until_input_ends: Annotated[bool, typer.Option("--until-input-ends", hidden=True)] = False,
+    sign_in: Annotated[
+        bool | None,
+        typer.Option(
+            "--sign-in/--no-sign-in",
+            help="Let participants sign in and trade. By default only if just this machine reaches the page.",
+        ),
+    ] = None,
 ) -> None:
-    """Watch a running market on a read-only web page."""
+    """Show a running market on a web page, and each participant its own account."""
     from ipaddress import ip_address
 
     from wattbook import mqtt
@@ -59,13 +66,18 @@ def dashboard(
 
     def announce() -> None:
         print(f"Dashboard: {page_url(listener)}", flush=True)
-        if not ip_address(listener.getsockname()[0]).is_loopback:
+        if not is_local:
             print(f"The page has no password: anyone who can reach {host} can watch.", file=sys.stderr)
+        if sign_in and not is_local:
+            print("Participants' passwords travel unencrypted unless a proxy adds HTTPS.", file=sys.stderr)
 
     with listen(host, port) as listener:
+        is_local = ip_address(listener.getsockname()[0]).is_loopback
+        if sign_in is None:
+            sign_in = is_local and not allow_host  # a host name means a proxy, and so other machines
         if until_input_ends:
             exit_when_input_ends()
-        serving = serve(endpoint, market_name, listener, [host, *(allow_host or ())], announce)
+        serving = serve(endpoint, market_name, listener, [host, *(allow_host or ())], announce, sign_in)
         try:
             mqtt.run(until_interrupted(serving))
         except mqtt.LoginRefused as refusal:

@@ -14,6 +14,7 @@ import uvicorn
 
 from wattbook.mqtt import BrokerError, Endpoint, Link, stay_connected
 from wattbook.protocol.errors import InputError, WattbookError
+from wattbook_clients.tools.dashboard.account.sessions import Sessions
 from wattbook_clients.tools.dashboard.view import MarketView
 from wattbook_clients.tools.dashboard.web import make_app
 
@@ -58,11 +59,12 @@ async def serve(
     listener: socket.socket,
     host_names: Collection[str],
     on_ready: Callable[[], object],
+    sign_in: bool = False,
 ) -> None:
     """Run until a signal comes. Trouble with the broker is an error only before the first connection."""
     view = MarketView(market)
     config = uvicorn.Config(
-        make_app(view, host_names),
+        make_app(view, host_names, Sessions(broker, view.topics) if sign_in else None),
         lifespan="off",
         ws="none",
         log_level="error",

@@ -17,27 +17,42 @@ from starlette.applications import Starlette
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.requests import Request
 from starlette.responses import FileResponse, PlainTextResponse, Response
-from starlette.routing import Mount, Route
+from starlette.routing import BaseRoute, Mount, Route
 from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from wattbook.protocol.public import NetworkMap
+from wattbook_clients.tools.dashboard.account.routes import account_routes
+from wattbook_clients.tools.dashboard.account.sessions import Sessions
 from wattbook_clients.tools.dashboard.view import MarketView
 from wattbook_clients.tools.reports import assets
 
+_POLICY = (
+    "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; "
+    "base-uri 'none'; form-action 'none'"
+)
+_PUBLIC_PAGE_HEADERS = {"Content-Security-Policy": _POLICY, "X-Content-Type-Options": "nosniff"}
+_PUBLIC_PAGE = ("/", "/index.html")  # a wall screen may frame it
+# A site that framed the participant's page, or kept a hold on its window, could steer clicks into orders.
 _HEADERS = {
-    "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:",
-    "X-Content-Type-Options": "nosniff",
-    "Cache-Control": "no-cache",
+    **_PUBLIC_PAGE_HEADERS,
+    "Content-Security-Policy": f"{_POLICY}; frame-ancestors 'none'",
+    "X-Frame-Options": "DENY",
+    "Cross-Origin-Opener-Policy": "same-origin",
 }
 
 
-def make_app(view: MarketView, host_names: Collection[str] = ()) -> ASGIApp:
+def make_app(view: MarketView, host_names: Collection[str] = (), sessions: Sessions | None = None) -> ASGIApp:
+    """Without `sessions` nobody can sign in."""
     plotly = assets.plotly_script()
     diagrams: dict[int, asyncio.Task[dict[str, Any]]] = {}
 
     async def state(request: Request) -> Response:
-        return _json(view.snapshot(request.query_params.get("period"), monotonic()))
+        snapshot = view.snapshot(request.query_params.get("period"), monotonic())
+        return _json({**snapshot, "sign_in": sessions is not None})
+
+    async def buses(request: Request) -> Response:
+        return _json(view.network.buses)
 
     async def auction(request: Request) -> Response:
         return _json(view.auction and view.auction.detail(request.query_params.get("period", "")))
@@ -52,10 +67,12 @@ def make_app(view: MarketView, host_names: Collection[str] = ()) -> ASGIApp:
     async def plotly_script(request: Request) -> Response:
         return FileResponse(plotly, media_type="text/javascript")
 
-    routes = [
+    routes: list[BaseRoute] = [
+        *(account_routes(view, sessions) if sessions else ()),
         Route("/api/state", state),
         Route("/api/auction", auction),
         Route("/api/network", network),
+        Route("/api/buses", buses),
         Route("/plotly.js", plotly_script),
         Mount("/shared", StaticFiles(directory=assets.STATIC)),
         Mount("/", StaticFiles(directory=Path(__file__).with_name("static"), html=True)),
@@ -81,7 +98,9 @@ def _guarded(app: ASGIApp, names: set[str]) -> ASGIApp:
     async def guard(scope: Scope, receive: Receive, send: Send) -> None:
         async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
-                MutableHeaders(scope=message).update(_HEADERS)
+                headers = MutableHeaders(scope=message)
+                headers.update(_PUBLIC_PAGE_HEADERS if scope["path"] in _PUBLIC_PAGE else _HEADERS)
+                headers.setdefault("Cache-Control", "no-cache")
             await send(message)
 
         if _is_ours(Headers(scope=scope).get("host", ""), names):
