@@ -162,7 +162,7 @@ def true_room(base, book, seller, buyer):
 
 
 def usable_parts(base, pairs, auction):
-    """For single trades between random buses: what the market lets through, of what the feeder could carry."""
+    """For single trades between random buses: what the market lets through, of what the feeder can carry."""
     draw, parts = Random(0), []
     hosted = Hosted(base, periods=(1,))
     if auction:

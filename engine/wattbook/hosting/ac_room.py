@@ -21,7 +21,7 @@ from wattbook.hosting.feeder_paths import Paths, least
 _SHARE = 0.3
 """Of a limit's headroom: the most for losses, and as much again for buses whose voltage is not watched."""
 _PAST_LINE, _PAST_VOLTAGE = 0.05, 0.002
-"""What further losses may take, of a limit that due loads alone would pass. An auction has to relieve that."""
+"""What further losses may take, of a limit that due loads alone would pass. An auction must relieve that."""
 _SHRINKING = (0.5, 0.5, 0.5, 0.5, 1.0, 1.0)
 """Losses are nearly squares, so the root is a good step. The last ones make sure."""
 
