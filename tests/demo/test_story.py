@@ -1,5 +1,6 @@
 import re
 from collections import defaultdict
+from copy import copy
 from statistics import median
 
 import pytest
@@ -82,14 +83,10 @@ def test_everyone_gains_and_the_gains_are_the_tariff_less_the_costs(day):
     assert f"keeps {gains['(network)']:,.2f}" in ending
 
 
-def test_every_paper_shows_before_an_unattended_demo_ends(day):
-    early = "\n".join(day.said).partition("\n14:00")[0]
-    assert set(re.findall(r"\* ([\w -]+):", early)) == {
-        "Three-stage bids",
-        "Bayesian bid",
-        "Flexible block",
-        "Bus prices",
-    }
+def test_every_paper_shows_before_an_unattended_demo_ends_and_again_later(day):
+    papers = {"Three-stage bids", "Bayesian bid", "Flexible block", "Bus prices"}
+    for part in "\n".join(day.said).split("\n15:00"):
+        assert set(re.findall(r"\* ([\w -]+):", part)) == papers
 
 
 def at(hour, rows):
@@ -104,13 +101,15 @@ def first_price(run, hour, bus):
 def test_the_quotes_that_it_tells_of_were_made(day):
     hour, buyer, bid, seller, ask = told(day, r"for (\S+), (\S+) first bid (\S+) and (\S+) asked (\S+)\.")
     bids, asks, price = told(day, r"(\d+) bids and (\d+) asks they met at (\S+)\.")
-    trade = next(one for one in at(hour, events(day, Trade)) if one.buyer == buyer)
-    assert (trade.seller, f"{trade.price:.2f}") == (seller, price)
-    sides = (buyer, trade.buy_order, bid, bids), (seller, trade.sell_order, ask, asks)
-    for name, order, opening, count in sides:
-        path = [one.price for one in commands(day, name) if getattr(one, "order", one.id) == order]
-        assert (path[0], len(path)) == (float(opening), int(count))
-        assert path == sorted(path, reverse=name == seller)
+    trade = next(one for one in at(hour, events(day, Trade)) if (one.buyer, one.seller) == (buyer, seller))
+    assert f"{trade.price:.2f}" == price and float(bid) < trade.price < float(ask)
+    so_far = copy(day)
+    so_far.history = day.history[: 1 + [trade in caused for _, caused in day.history].index(True)]
+    for name, opening, count in ((buyer, bid, bids), (seller, ask, asks)):
+        sent = commands(so_far, name)
+        orders = {one.id for one in at(hour, [one for one in sent if isinstance(one, Limit)])}
+        quotes = [one for one in sent if hasattr(one, "price") and getattr(one, "order", one.id) in orders]
+        assert (quotes[0].price, len(quotes)) == (float(opening), int(count))
 
 
 def test_the_block_that_it_tells_of_was_paid(day):

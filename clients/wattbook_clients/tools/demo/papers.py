@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from wattbook.protocol.auction import Flow, Outcome
@@ -24,8 +24,8 @@ def hour(period: Period) -> str:
 @dataclass(slots=True)
 class _Haggle:
     opening: float
-    quotes: int = 1
-    traded: bool = False
+    quotes: int = 0
+    partners: set[str] = field(default_factory=set)
 
 
 class Convergence:
@@ -41,19 +41,20 @@ class Convergence:
             return
         if isinstance(command, Limit):
             self._orders[name][command.period] = command.id
-            self._haggles[command.period].setdefault(name, _Haggle(command.price))
+            self._haggles[command.period].setdefault(name, _Haggle(command.price)).quotes += 1
         elif isinstance(command, Modify):
             for period, order in self._orders[name].items():
                 if order == command.order:
                     self._haggles[period][name].quotes += 1
 
     def traded(self, trade: Trade) -> list[str]:
-        """A finding, if this is the first trade of two three-stage bots in its period."""
-        buyer, seller = both = [self._haggles[trade.period].get(name) for name in (trade.buyer, trade.seller)]
-        first = all(haggle and not haggle.traded and haggle.quotes >= _WORTH_TELLING for haggle in both)
-        for haggle in filter(None, both):
-            haggle.traded = True
-        if not (first and buyer and seller and buyer.opening < trade.price < seller.opening):
+        """A finding, if two three-stage bots have met for the first time in this period."""
+        buyer, seller = (self._haggles[trade.period].get(name) for name in (trade.buyer, trade.seller))
+        if not (buyer and seller) or trade.seller in buyer.partners:
+            return []
+        buyer.partners.add(trade.seller)
+        haggled = min(buyer.quotes, seller.quotes) >= _WORTH_TELLING
+        if not (haggled and buyer.opening < trade.price < seller.opening):
             return []
         return [
             f"for {hour(trade.period)}, {trade.buyer} first bid {buyer.opening:.2f} and {trade.seller} "
