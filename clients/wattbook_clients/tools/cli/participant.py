@@ -42,6 +42,12 @@ def add(
     max_export_mw: Annotated[
         float | None, typer.Option(metavar="MW", help="The most that its connection may feed in.")
     ] = None,
+    max_import_kw: Annotated[
+        float | None, typer.Option(metavar="KW", help="As --max-import-mw, in kW.")
+    ] = None,
+    max_export_kw: Annotated[
+        float | None, typer.Option(metavar="KW", help="As --max-export-mw, in kW.")
+    ] = None,
 ) -> None:
     """Add a participant and show its password, once. The name `operator` may run auctions."""
     from wattbook.protocol.settings import AccountSettings
@@ -51,7 +57,11 @@ def add(
         _check_buses(bus, data)
     participants = Participants(data)
     password = None
-    limits = AccountSettings(credit=credit, max_import_mw=max_import_mw, max_export_mw=max_export_mw)
+    limits = AccountSettings(
+        credit=credit,
+        max_import_mw=_in_mw("--max-import-", max_import_mw, max_import_kw),
+        max_export_mw=_in_mw("--max-export-", max_export_mw, max_export_kw),
+    )
     if password_from:
         participants.add_from(Participants(password_from), name, bus or (), limits)
     else:
@@ -119,6 +129,12 @@ def list_participants(data: DataFolder, json: AsJson = False) -> None:
         print_table("Participants", ("name", "buses"), rows)
     else:
         print("No participants yet. Add one with `wattbook participant add NAME`.")
+
+
+def _in_mw(flag: str, mw: float | None, kw: float | None) -> float | None:
+    if mw is not None and kw is not None:
+        raise InputError(f"give either {flag}mw or {flag}kw")
+    return mw if kw is None else float(f"{kw / 1000:.14g}")
 
 
 def _check_buses(buses: list[str], data: Path) -> None:
