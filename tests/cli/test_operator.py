@@ -120,6 +120,12 @@ def test_a_trade_shows_in_the_tables_until_it_is_bust(village):
     wait_for(lambda: [row["mw"] for row in village.json(f"lines {when}")["lines"]] == [-0.02, 0.02])
     assert re.search(r"south +2026-11-02T10:00 +20 +40 +50", village("lines").stdout)
     [trade] = wattbook_json("operator", "trades", "flat", "--data", village.market.data)["trades"]
+    assert "2026-11-02T10:00 " in wattbook("operator", "trades", "flat", "--data", village.market.data).stdout
+    assert not village(f"network --line south station --backward-kw 20 --forward-kw 1 {when}").stderr
+    lowered = village(f"network --line south station --backward-kw 19 {when}").stderr
+    assert (
+        "from station to south than the new limit allows, in 1 period, first at 2026-11-02T10:00" in lowered
+    )
     assert "5 kWh at 0.2, from roof to flat for 2026-11-02T10:00" in village(f"bust {trade['seq']}").stdout
     assert village.json("exposure flat")["owed"] == 0
     assert wattbook_json("operator", "trades", "flat", "--data", village.market.data)["busted"] == [
@@ -174,6 +180,13 @@ def test_limits_and_payments(village):
     assert village.flat.limit("buy", utc("13:30"), 0.4, 2, tif="ioc")["type"] == "accepted"
     assert village.json("account flat --max-import-kw none")["credit"] == 1
     assert village.json("account flat --defaults")["credit"] is None
+
+
+def test_a_participant_can_be_added_with_its_connection_in_kw(village):
+    add = "participant", "add", "shed", "--data", village.market.data, "--max-import-kw", 11
+    assert "either" in wattbook(*add, "--max-import-mw", 1, expect=2).stderr
+    wattbook(*add)
+    assert village.json("exposure shed")["max_import_mw"] == 0.011
 
 
 def test_a_month_of_readings_goes_in_parts_and_reaches_the_bill(village):

@@ -114,10 +114,7 @@ class Session:
             ) from None
 
     def local(self, period: object) -> str:
-        """As `--period` takes it."""
-        moment = datetime.fromisoformat(str(period)).astimezone(ZoneInfo(self.client.status.timezone))
-        repeated = moment.replace(fold=0).utcoffset() != moment.replace(fold=1).utcoffset()
-        return (moment if repeated else moment.replace(tzinfo=None)).isoformat(timespec="minutes")
+        return local_time(period, self.client.status.timezone)
 
     def say(self, text: str, result: object) -> None:
         if self.as_json:
@@ -130,6 +127,13 @@ class Session:
             common.print_table(title, header, rows)
         else:
             print(empty)
+
+
+def local_time(period: object, timezone: str) -> str:
+    """As `--period` takes it."""
+    moment = datetime.fromisoformat(str(period)).astimezone(ZoneInfo(timezone))
+    repeated = moment.replace(fold=0).utcoffset() != moment.replace(fold=1).utcoffset()
+    return (moment if repeated else moment.replace(tzinfo=None)).isoformat(timespec="minutes")
 
 
 def connected(command: Callable[..., Coroutine[Any, Any, None]]) -> Callable[..., None]:

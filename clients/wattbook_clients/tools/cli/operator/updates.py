@@ -5,16 +5,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+from msgspec import UNSET
 
 from wattbook.protocol.errors import InputError, WattbookError
 from wattbook_clients.tools.cli.common import print_notes
 from wattbook_clients.tools.cli.operator.session import Periods, Session, connected, powers
+from wattbook_clients.tools.cli.operator.views import loadings
 from wattbook_clients.tools.cli.table_options import reads_meters, reads_prices, reads_tables
 from wattbook_clients.tools.summaries.wording import counted
 
 if TYPE_CHECKING:
     from wattbook.formats.options import TableOptions
-    from wattbook.protocol.commands import Command, Update
+    from wattbook.protocol.commands import Command, LimitUpdate, Update
 
 _MOST_BYTES = 100_000
 """Of one command, so that traders' orders get their turn in between."""
@@ -87,7 +89,34 @@ async def network(
         raise InputError(
             "there is nothing to send: give a table with rows, --line, --load, --forecast or --price"
         )
+    await session.client.sync()  # by then the broker has sent each book's latest state
+    overloads = list(_overloads(session, lists["limits"]))
     await _update(session, lists, reader.notes)
+    print_notes(overloads)
+
+
+def _overloads(session: Session, limits: "Sequence[LimitUpdate]") -> Iterator[str]:
+    """A lower limit undoes no trade, so the operator must learn what is already past it."""
+    stated: dict[tuple[object, str, str], float | None] = {}
+    for row in limits:
+        for way, mw in (
+            ((row.from_bus, row.to_bus), row.forward_mw),
+            ((row.to_bus, row.from_bus), row.backward_mw),
+        ):
+            if mw is not UNSET:
+                stated[row.period, *way] = mw
+    past: dict[tuple[str, str], list[str]] = {}
+    for flow in loadings(session, session.client.periods) if stated else ():
+        way = (flow["from"], flow["to"]) if flow["mw"] > 0 else (flow["to"], flow["from"])
+        limit = stated.get((flow["period"], *way), stated.get((None, *way)))
+        if limit is not None and abs(flow["mw"]) > limit + 1e-9:
+            past.setdefault(way, []).append(flow["period"])
+    for (start, end), periods in past.items():
+        when = f"{counted(len(periods), 'period')}, first at {session.local(min(periods))}"
+        yield (
+            f"more has already been traded from {start} to {end} than the new limit allows, in {when}. "
+            "Those trades stand: see `operator lines`, and `operator bust`"
+        )
 
 
 def _power(mw: str | None, kw: str | None, subjects: int) -> float:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from wattbook_clients.tools.cli.common import AsJson, DataFolder, print_json, print_table
-from wattbook_clients.tools.cli.operator.session import Name, Periods, Session, connected
+from wattbook_clients.tools.cli.operator.session import Name, Periods, Session, connected, local_time
 from wattbook_clients.tools.summaries.wording import counted, listed
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ async def status(session: Session) -> None:
         print(
             f"Open: {counted(len(now.periods), 'period')} of {now.period_minutes} minutes, {first} to {last}"
         )
-    if now.next_auction:
+    if now.next_auction and not now.halted:
         print(f"Next auction: {session.local(now.next_auction)}")
     if now.halted_periods:
         print(f"Halted periods: {listed([session.local(period) for period in now.halted_periods])}")
@@ -95,7 +95,7 @@ async def lines(session: Session, period: Periods = None) -> None:
     await session.client.sync()  # by then the broker has sent each book's latest state
     wanted = session.periods(period)
     found = sorted(
-        _loadings(session, wanted or session.client.periods), key=lambda row: -(row["loading"] or 0)
+        loadings(session, wanted or session.client.periods), key=lambda row: -(row["loading"] or 0)
     )
     if wanted is None:
         fullest: dict[tuple[str, str], dict[str, Any]] = {}
@@ -124,7 +124,7 @@ async def lines(session: Session, period: Periods = None) -> None:
     session.table("Line loading (a negative flow runs backwards)", header, rows, nothing)
 
 
-def _loadings(session: Session, periods: tuple[str, ...]) -> list[dict[str, Any]]:
+def loadings(session: Session, periods: tuple[str, ...]) -> list[dict[str, Any]]:
     """From the room that limited lines have left now, and for other lines from the last auction."""
     client, per_mw = session.client, session.settings.energy_per_mw
     found: dict[tuple[object, frozenset[str]], dict[str, Any]] = {}
@@ -161,6 +161,7 @@ def trades(
     """Show a participant's latest trades, from the data folder."""
     from collections import deque
 
+    from wattbook.journal import read_configuration
     from wattbook.journal.database import format_of, reading
     from wattbook.journal.history import Histories
     from wattbook.protocol.events import Busted, Trade
@@ -176,11 +177,11 @@ def trades(
             since = events[-1].seq if events else since
     if as_json:
         print_json({"trades": list(latest), "busted": [one.seq for one in latest if one.seq in busted]})
-    elif latest:
+    elif latest and (rules := read_configuration(data)):
         rows = [
             (
                 one.seq,
-                one.period,
+                local_time(one.period, rules.settings.timezone),
                 one.seller,
                 one.buyer,
                 one.quantity,
