@@ -4,7 +4,7 @@ PYTHON ?= $(firstword $(foreach name,python3 python3.14 python3.13 python3.12 py
 VENV ?= .venv
 BIN := $(VENV)/bin
 TYPES := $(wildcard engine/wattbook/*/*.pxd engine/wattbook/*/*/*.pxd)
-BUILD_INPUTS := pyproject.toml setup.py constraints.txt $(TYPES) $(TYPES:.pxd=.py) engine/wattbook/matching/native.h
+BUILD_INPUTS := pyproject.toml setup.py constraints.txt $(TYPES) $(wildcard $(TYPES:.pxd=.py) $(TYPES:.pxd=.h))
 # Some pinned versions have no wheels for a later Python, which takes the newest ones instead.
 PINS = $(shell $(BIN)/python -c 'import sys; sys.version_info < (3, 15) and print("--constraint constraints.txt")')
 
@@ -16,7 +16,7 @@ $(BIN)/python -m compileall -q engine clients
 touch $(sort $@ $(VENV)/.installed)
 endef
 
-.PHONY: demo test test-long lint install
+.PHONY: demo test test-long lint docs install
 
 demo: $(VENV)/.installed
 	$(BIN)/wattbook demo $(ARGS)
@@ -29,8 +29,14 @@ test: $(VENV)/.installed-dev
 	WATTBOOK_INTERPRETED=1 WATTBOOK_EXPECT_CORE=interpreted $(BIN)/pytest -n 2 \
 		tests/matching tests/journal tests/server/test_gateway.py tests/live/test_trading.py
 
+# The whole suite, so that no test that reads WATTBOOK_LONG can be left out.
 test-long: $(VENV)/.installed-dev
-	WATTBOOK_LONG=1 $(BIN)/pytest -n 2 tests/faults tests/standby tests/clearing tests/formats
+	$(BIN)/python -m pip install --quiet $(PINS) simbench
+	WATTBOOK_LONG=1 $(BIN)/pytest -n 2 --timeout 3600 $(ARGS)
+
+docs: $(VENV)/.installed-dev
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --doctree-dir build/doctrees docs build/site
+	@echo "Open build/site/index.html"
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -16,6 +16,7 @@ from tests.support.live import LiveMarket, wait_for
 from wattbook import Limits
 from wattbook.protocol.commands import Command
 from wattbook.protocol.events import CancelReason, Consequence, Reason
+from wattbook.protocol.parts import split
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SCHEMA = json.loads((ROOT / "docs" / "protocol.schema.json").read_text("utf-8"))
@@ -26,7 +27,7 @@ def text(page):
 
 
 def validate(message, kind):
-    jsonschema.validate(message, {"$ref": f"#/$defs/{kind}", "$defs": SCHEMA["$defs"]})
+    jsonschema.Draft202012Validator({"$ref": f"#/$defs/{kind}", "$defs": SCHEMA["$defs"]}).validate(message)
 
 
 def arguments(line):
@@ -49,11 +50,31 @@ def test_the_readmes_commands(tmp_path):
 
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text("utf-8").partition("## Manual")[2]
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == ["index.md"]
+
+
+@pytest.mark.parametrize("page", ["architecture.md", "contributing.md"])
+def test_the_paths_that_contributors_are_sent_to_exist(page):
+    roots = ROOT, ROOT / "engine" / "wattbook"
+    paths = re.findall(r"`(\w+/[\w/.]+)`", text(page))
+    assert len(paths) > 10
+    full = [re.sub(r"^clients/(?!wattbook_)", "clients/wattbook_clients/", path) for path in paths]
+    assert [path for path in full if not any((root / path).exists() for root in roots)] == []
+
+
+def test_a_message_in_parts_fits_the_schema():
+    parts = [json.loads(part) for part in split(b'{"text": "%b"}' % (b"x" * 500), 300)]
+    assert len(parts) > 1
+    for part in parts:
+        validate(part, "PartMessage")
+        validate(part, "OutMessage")
+    with pytest.raises(jsonschema.ValidationError):
+        validate([parts[0][0] | {"index": "first"}], "PartMessage")
 
 
 def test_the_published_schema_is_current():
     assert json.loads(wattbook("schema").stdout) == SCHEMA
+    jsonschema.Draft202012Validator.check_schema(SCHEMA)
     with pytest.raises(jsonschema.ValidationError):
         validate({"type": "cancel", "id": "c", "order": "a", "colour": "red"}, "InMessage")
 

@@ -2,13 +2,16 @@
 
 import csv
 import json
+import shutil
+from pathlib import Path
 
 import pytest
 
 from tests.support.auctions import chosen, with_settings
 from wattbook.clearing import clear
-from wattbook.formats.cases import read_case
+from wattbook.formats.cases import bundled_cases, read_case
 
+KNOWN = Path(__file__).with_name("known")
 NETWORKS = [
     "case30_congested",
     "case33bw_ac_losses",
@@ -18,8 +21,6 @@ NETWORKS = [
     "case5",
     "case9",
     "pglib_opf_case118_ieee",
-    "uc42_hard",
-    "uc42_paper",
 ]
 
 
@@ -40,9 +41,8 @@ def price_errors(result, folder):
 
 @pytest.mark.parametrize("rule", ["average", "every-period"])
 @pytest.mark.parametrize("name", ["vpp-buys", "vpp-sells", "three-vpps"])
-def test_flexible_books(cases, name, rule):
-    folder = cases / "flex" / name
-    result, answer = clear(with_settings(read_case(folder), block_rule=rule)), expected(folder)[rule]
+def test_flexible_books(name, rule):
+    result, answer = clear(with_settings(read_case(name), block_rule=rule)), expected(KNOWN / name)[rule]
     premium = result.outcome.premium
     assert result.outcome.welfare == pytest.approx(answer["welfare"], abs=1e-6)
     assert premium.baseline_welfare == pytest.approx(answer["baseline_welfare"], abs=1e-6)
@@ -50,9 +50,19 @@ def test_flexible_books(cases, name, rule):
     assert chosen(result) == answer["options"]
 
 
+@pytest.mark.parametrize("name", ["feeder42", "feeder42-hard"])
+def test_unit_commitment_with_stores(tmp_path, name):
+    for source in (bundled_cases()["feeder42"], KNOWN / name):
+        shutil.copytree(source, tmp_path, dirs_exist_ok=True)
+    assert_known_answer(tmp_path)
+
+
 @pytest.mark.parametrize("name", NETWORKS)
 def test_networks(cases, name):
-    folder = cases / "network" / name
+    assert_known_answer(cases / "network" / name)
+
+
+def assert_known_answer(folder):
     result = clear(read_case(folder))
     assert (result.outcome.status, result.outcome.gap) == ("optimal", 0)
     assert result.outcome.welfare == pytest.approx(expected(folder)["welfare"], abs=1e-3)

@@ -5,9 +5,10 @@ import sys
 import pytest
 
 from tests.support.docs import blocks
-from wattbook import InputError
+from wattbook import InputError, Settings
 from wattbook.clearing import clear
 from wattbook.formats import from_pandapower, read_case
+from wattbook.protocol import NetworkSettings
 
 LONG = pytest.mark.skipif(not os.environ.get("WATTBOOK_LONG"), reason="set WATTBOOK_LONG=1")
 CABLE = "NA2XS2Y 1x95 RM/25 12/20 kV"
@@ -61,6 +62,26 @@ def test_a_saved_network_gives_pandapowers_own_prices(pandapower, tmp_path, name
     net = getattr(pytest.importorskip("pandapower.networks"), name)()
     pandapower.to_json(net, str(tmp_path / "net.json"))
     assert len(assert_same_prices(pandapower, net, read_case(tmp_path / "net.json"))) == len(net.bus)
+
+
+@pytest.mark.parametrize(
+    ("most_mw", "cost", "v_max"), [(1, 19, 1.1), (5, -5, 1.04)], ids=["losses", "voltage"]
+)
+def test_prices_with_losses_and_voltage_limits_are_pandapowers(pandapower, most_mw, cost, v_max):
+    net = pytest.importorskip("pandapower.networks").case33bw()
+    net.bus.loc[1:, "max_vm_pu"] = v_max
+    limits = {"min_p_mw": 0, "max_p_mw": most_mw, "min_q_mvar": 0, "max_q_mvar": 0}
+    plant = pandapower.create_sgen(net, 17, 0, controllable=True, **limits)
+    pandapower.create_poly_cost(net, plant, "sgen", cost, cp2_eur_per_mw2=1)
+    result = clear(from_pandapower(net, Settings(network=NetworkSettings(model="ac"))))
+    pandapower.runopp(
+        net, numba=False, delta=1e-12, **{f"PDIPM_{name}TOL": 1e-9 for name in ("COST", "COMP")}
+    )
+    assert prices(result) == pytest.approx(net.res_bus.lam_p.rename(str).to_dict(), abs=0.002)
+    voltages = {row.bus: row.pu for row in result.voltages}
+    assert voltages == pytest.approx(net.res_bus.vm_pu.rename(str).to_dict(), abs=1e-5)
+    assert 0.1 < dispatch(result)["sgen0"] < most_mw
+    assert (voltages["17"] > v_max - 1e-6) == (cost < 0)
 
 
 def dispatch(result):

@@ -1,8 +1,10 @@
 """Recorded streams sent to a real market."""
 
 import asyncio
+import os
 import time
 from datetime import UTC, datetime
+from random import Random
 
 import pytest
 
@@ -43,8 +45,24 @@ async def state(market):
         return await operator.state()
 
 
+@pytest.mark.skipif(not os.environ.get("WATTBOOK_LONG"), reason="set WATTBOOK_LONG=1")
 async def test_the_nasdaq_stream_trades_live_as_it_does_offline_even_through_kill_9(cases, tmp_path):
-    stream = open_stream(next((cases / "streams").glob("AAPL*")))
+    await trades_live_as_offline(open_stream(next((cases / "streams").glob("AAPL*"))), 4000, tmp_path)
+
+
+async def test_an_invented_stream_trades_live_as_it_does_offline_even_through_kill_9(tmp_path):
+    draw, file = Random(0), tmp_path / "messages.csv"
+    lines = []
+    for number in range(1, 6001):  # in LOBSTER's layout: a new order, or every third time a cancellation
+        side = draw.choice((1, -1))
+        kind, order = (1, number) if number % 3 else (3, number - 2)
+        price = 1_000_000 - side * 100 * draw.randint(-3, 9)
+        lines.append(f"{34200 + number / 1000:.3f},{kind},{order},{draw.randint(1, 90)},{price},{side}\n")
+    file.write_text("".join(lines))
+    await trades_live_as_offline(open_stream(file), 500, tmp_path)
+
+
+async def trades_live_as_offline(stream, least_trades, tmp_path):
     rows, rules = list(stream), stream.settings
     offline = Market(rules)
     expected = [event for _, participant, command in rows for event in offline.apply(participant, command)]
@@ -72,7 +90,7 @@ async def test_the_nasdaq_stream_trades_live_as_it_does_offline_even_through_kil
         market.start()
         after = await state(market)
     live, events = replayed(market.data)
-    assert len(essence(expected)) > 4000
+    assert len(essence(expected)) > least_trades
     assert essence(events) == essence(expected)
     assert before.state_hash == after.state_hash == live.state_hash()
     assert after.resting == offline.resting

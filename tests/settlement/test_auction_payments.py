@@ -39,11 +39,18 @@ def rent_from_flows(case, outcome):
         "case33bw_ac_losses",
         "case33bw_ac_vmax",
         "pglib_opf_case118_ieee",
-        "uc42_paper",
     ],
 )
 def test_payments_balance_on_a_network(cases, name):
-    case = read_case(cases / "network" / name)
+    assert_payments_balance(read_case(cases / "network" / name))
+
+
+@pytest.mark.parametrize("name", ["ieee33", "feeder42"])
+def test_payments_balance_on_a_bundled_feeder(name):
+    assert_payments_balance(read_case(name))
+
+
+def assert_payments_balance(case):
     result, statements = settled(case)
     network = statements["(network)"].amounts if "(network)" in statements else {}
     rent = float(network.get("congestion_rent", 0))

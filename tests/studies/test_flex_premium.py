@@ -2,8 +2,11 @@ import json
 
 import pytest
 
+from tests.support.docs import ROOT
 from wattbook_clients.tools.reports import write_report
 from wattbook_clients.tools.studies import run_study
+
+KNOWN = ROOT / "tests" / "clearing" / "known"
 
 
 @pytest.fixture(scope="module")
@@ -11,10 +14,10 @@ def study():
     return run_study("flex-premium")
 
 
-def test_both_scenarios_match_exhaustive_search(study, cases):
+def test_both_scenarios_match_exhaustive_search(study):
     assert len(study.data["welfare"]) == 6
     for row in study.data["welfare"]:
-        known = json.loads((cases / "flex" / row["book"] / "expected.json").read_text())[row["block_rule"]]
+        known = json.loads((KNOWN / row["book"] / "expected.json").read_text())[row["block_rule"]]
         ours = row["scenario_1"], row["scenario_2"], row["premium"]
         assert ours == pytest.approx((known["baseline_welfare"], known["welfare"], known["premium"]))
         trial = {"book": row["book"], "block_rule": row["block_rule"]}.items()
