@@ -1,12 +1,18 @@
 import csv
 import json
+import os
+import subprocess
+import sys
 import tracemalloc
 from importlib.resources import files
 
+import msgspec
 import pytest
 
+from tests.support.cli import wattbook_json
 from wattbook import InputError, Limit, Market, Trade
 from wattbook_clients.replay import replay
+from wattbook_clients.tools.bench.workloads import as_commands, workload
 from wattbook_clients.tools.replay.trade_totals import MAX_INTERVALS, TradeTotals
 
 EXAMPLE = files("wattbook") / "examples" / "orders.jsonl"
@@ -239,3 +245,33 @@ def test_memory_does_not_follow_the_length_of_the_file(tmp_path):
             tracemalloc.stop()
 
     assert peak(6000) < 1.3 * peak(1500)
+
+
+def test_a_replay_without_an_auction_loads_no_heavy_library():
+    program = (
+        "import sys; from wattbook_clients.replay import replay; replay(sys.argv[1]); print(*sys.modules)"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", program, EXAMPLE.with_suffix(".csv")], text=True)
+    assert not {"numpy", "scipy", "asyncio", "wattbook_clients.simulation"} & set(loaded.split())
+
+
+def test_csv_and_json_lines_replay_alike_compiled_and_interpreted(tmp_path):
+    """Long enough for many blocks, with late cancels and changes of price."""
+    steps = workload("requoting", 4000)
+    rows = [
+        msgspec.to_builtins(command) | {"participant": step.participant, "time": 1e9 + step.number}
+        for step, command in zip(steps, as_commands(steps, "o", TEN), strict=True)
+    ]
+    (tmp_path / "s.jsonl").write_text("".join(json.dumps(row) + "\n" for row in rows))
+    with (tmp_path / "s.csv").open("w", newline="") as file:
+        writer = csv.DictWriter(file, sorted(set().union(*rows)))
+        writer.writeheader()
+        writer.writerows(rows)
+    market = Market()
+    for step, command in zip(steps, as_commands(steps, "o", TEN), strict=True):
+        market.apply(step.participant, command)
+    for name in ("s.jsonl", "s.csv"):
+        summary = replay(tmp_path / name)
+        assert (summary.state_hash, list(summary.reasons)) == (market.state_hash(), ["unknown_order"])
+        interpreted = wattbook_json("replay", tmp_path / name, env=os.environ | {"WATTBOOK_INTERPRETED": "1"})
+        assert interpreted == msgspec.to_builtins(summary)

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from wattbook.formats.numerals import Exact
+from wattbook.formats.plain_blocks import ColumnCutter, line_count
 from wattbook.formats.text import TextFile
 from wattbook.formats.words import key, quoted
 from wattbook.protocol.errors import InputError
@@ -60,7 +61,7 @@ class Delimited:
 
     def quick_chunks(self, view: str, skip: int, width: int) -> Iterator[Chunk | Columns]:
         """Like `chunks`, but a block of plain rows of this width is cut straight into columns."""
-        blocks, passed = self.blocks(), 0
+        blocks, passed, cutter = self.blocks(), 0, ColumnCutter(view, width)
         for block in blocks:
             if passed < skip:
                 *top, block = block.split("\n", skip - passed)
@@ -70,8 +71,8 @@ class Delimited:
                     chain.from_iterable(map(StringIO, chain([block], blocks))), view, passed
                 )
                 return
-            count = block.count("\n")
-            if cells := _plain_columns(block, view, count, width):
+            count = line_count(block)
+            if cells := cutter.columns(block):
                 yield Columns(range(passed + 1, passed + count + 1), cells)
             else:
                 yield from self._parsed(StringIO(block), view, passed)
@@ -107,20 +108,6 @@ class Delimited:
                     cause = "the lines that are longer than 256 KiB add up to more than 32 MiB"
                     raise InputError(cause, file=self.file.path)
             yield block
-
-
-def _plain_columns(block: str, mark: str, count: int, width: int) -> list[list[str]] | None:
-    """Each line's end becomes a cell of its own, which shows whether all rows have the same width."""
-    if not count or len(block) > csv.field_size_limit():
-        return None
-    text = block.replace("\n", f"{mark}\n{mark}")
-    if " " in text and (text[0] == " " or f"{mark} " in text):
-        return None
-    cells, step = text.split(mark), width + 1
-    if len(cells) != count * step + 1 or cells[width::step].count("\n") != count:
-        return None
-    columns = [cells[at:-1:step] for at in range(width)]
-    return columns if any(all(map(str.strip, column)) for column in columns) else None
 
 
 def _split(line: str, delimiter: str) -> list[str]:

@@ -13,7 +13,7 @@ from wattbook.formats.streams import Stream, open_stream
 from wattbook.formats.streams.rows import seconds
 from wattbook.formats.text import FilePath
 from wattbook.protocol.entries import Advance, Refuse, Submit
-from wattbook_clients.simulation.gc_pause import rare_collections
+from wattbook_clients.gc_pause import rare_collections
 from wattbook_clients.tools.replay.event_log import EventLog, event_log
 from wattbook_clients.tools.replay.stream_player import StreamPlayer
 from wattbook_clients.tools.replay.summary import Summary, Tally

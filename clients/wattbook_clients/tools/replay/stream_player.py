@@ -1,17 +1,15 @@
 """Put a stream's rows to a market."""
 
-from operator import attrgetter
 from pathlib import Path
+from time import perf_counter
 
-from wattbook import Basket, Cancel, CancelAll, Event, Flexible, Limit, Modify, Period, Rejected, Trade
+from wattbook import Basket, CancelAll, Event, Limit, Period, Rejected, Trade
 from wattbook.formats.streams import Stream, open_stream
-from wattbook.formats.streams.rows import ROW_TYPES, BadRow, Row, seconds
+from wattbook.formats.streams.play_loops import play_usual
+from wattbook.formats.streams.rows import BadRow, Row, seconds
 from wattbook.formats.text import FilePath
 from wattbook.hosting.host import Host, rules_for
 from wattbook.matching.hosted import HostedMarket
-
-_JUST_APPLIED = frozenset(ROW_TYPES[kind] for kind in (Limit, Cancel, Modify, CancelAll, Flexible))
-_participant, _time = attrgetter("participant"), attrgetter("time")
 
 
 class StreamPlayer:
@@ -28,11 +26,17 @@ class StreamPlayer:
         self._ready: set[Period | None] | None = {None} if base and base.network else None
         self._stream, self._market_file = stream, market_file
         self._trades: dict[int, Trade] | None = None
+        self._aside_seconds = 0.0
+
+    def take_aside_seconds(self) -> float:
+        """The time spent since the last call on what a server does not do in line: solving, and rereading."""
+        seconds, self._aside_seconds = self._aside_seconds, 0.0
+        return seconds
 
     def _find_trade(self, seq: int) -> Trade | None:
         """Few streams have a bust, so only the first one starts the keeping of trades, by reading again."""
         if self._trades is None:
-            stream = self._stream
+            stream, start = self._stream, perf_counter()
             again = open_stream(
                 stream.file.path, format=stream.format, market=self._market_file, options=stream.options
             )
@@ -42,23 +46,18 @@ class StreamPlayer:
                 if earlier.market.seq >= self.market.seq:
                     break
                 earlier._play(row)
+            self._aside_seconds += perf_counter() - start
         return self._trades.get(seq)
 
     def play(self, rows: list[Row]) -> list[list[Event]]:
         """The events of each row: what its time set off, its answer, and what followed."""
-        ready = self._ready is None or self._ready.issuperset([getattr(row, "period", None) for row in rows])
-        if not (ready and self._trades is None and _JUST_APPLIED.issuperset(map(type, rows))):
-            return list(map(self._play, rows))
-        times = list(map(_time, rows))
-        if times.count(None) == len(times):
-            return list(map(self.market.apply, map(_participant, rows), rows))
-        apply, advance = self.market.apply, self.market.advance
-        return [
-            passed + apply(row.participant, row)
-            if time is not None and (passed := advance(time if type(time) is float else time.timestamp()))
-            else apply(row.participant, row)
-            for row, time in zip(rows, times, strict=True)
-        ]
+        answers: list[list[Event]] = []
+        while len(answers) < len(rows):
+            if self._trades is None:
+                play_usual(rows, answers, self.market.apply, self.market.advance, self._ready)
+            if len(answers) < len(rows):
+                answers.append(self._play(rows[len(answers)]))
+        return answers
 
     def _play(self, row: Row) -> list[Event]:
         market = self.market
@@ -69,7 +68,11 @@ class StreamPlayer:
         if self._ready is not None and isinstance(row, Limit | Basket | CancelAll):
             for period in [one.period for one in row.orders] if isinstance(row, Basket) else [row.period]:
                 passed += self._make_ready(period, self._ready)
-        events = passed + self._host.submit(row.participant, row) + self._host.finish_auction()
+        events = passed + self._host.submit(row.participant, row)
+        if market.auction_running:
+            start = perf_counter()
+            events += self._host.finish_auction()
+            self._aside_seconds += perf_counter() - start
         if self._trades is not None:
             self._trades.update({event.seq: event for event in events if type(event) is Trade})
         return events

@@ -7,11 +7,12 @@ from math import fsum
 
 from msgspec import Struct
 
-from wattbook import Accepted, Awarded, Cancelled, Event, Market, Rejected, Trade
+from wattbook import Awarded, Event, Market, Rejected
+from wattbook.formats.streams.play_loops import count_events
 from wattbook.protocol.events import AuctionEnded
 
 EXAMPLES_PER_REASON = 3
-_ROUTINE = frozenset({Accepted, Cancelled})
+_SUMMED_AT_ONCE = 256
 
 
 class Rejection(Struct, frozen=True):
@@ -50,43 +51,47 @@ class Tally:
         self.notes: list[str] = []
         self._trades = self._auctions = 0
         self._volume = self._awarded = Decimal()
-        self._reasons: Counter[str] = Counter()
+        self._unsummed: list[float] = []
+        self._reasons: dict[str, int] = {}
         self._rejections: list[Rejection] = []
 
     def add(self, answers: list[list[Event]], lines: Sequence[int] | None = None) -> None:
         """Count a batch: the events of each row, with the rows' lines."""
-        notable = [event for events in answers for event in events if type(event) not in _ROUTINE]
-        traded = [event.quantity for event in notable if type(event) is Trade]
-        self._trades += len(traded)
-        self._volume += _exact_sum(traded)
-        if len(traded) == len(notable):
+        notable = count_events(answers, self._unsummed, self._reasons, EXAMPLES_PER_REASON)
+        if len(self._unsummed) >= _SUMMED_AT_ONCE:
+            self._sum_trades()
+        if not notable:
             return
         self._awarded += _exact_sum(
             event.quantity for event in notable if type(event) is Awarded and event.side == "sell"
         )
         for event in notable:
             if type(event) is Rejected:
-                self._reasons[event.reason] += 1
-                if self._reasons[event.reason] <= EXAMPLES_PER_REASON:
-                    line = lines[_position(event, answers)] if lines else None
-                    self._rejections.append(Rejection(line, event.id, event.reason, event.detail))
+                line = lines[_position(event, answers)] if lines else None
+                self._rejections.append(Rejection(line, event.id, event.reason, event.detail))
             elif type(event) is AuctionEnded:
                 self._auctions += event.status != "failed"
                 if event.status == "failed" and len(self.notes) < EXAMPLES_PER_REASON:
                     self.notes.append(f"Auction {event.auction} failed: {event.detail}")
 
+    def _sum_trades(self) -> None:
+        self._trades += len(self._unsummed)
+        self._volume += _exact_sum(self._unsummed)
+        self._unsummed.clear()
+
     def summary(self, format: str, market: Market, skipped: Counter[str], figures: Counter[str]) -> Summary:
+        self._sum_trades()
         return Summary(
             format=format,
             commands=self.commands,
-            rejected=self._reasons.total(),
+            rejected=sum(self._reasons.values()),
             trades=self._trades,
             volume=float(self._volume),
             resting=market.resting,
             state_hash=market.state_hash(),
             auctions=self._auctions,
             awarded_volume=float(self._awarded),
-            reasons=dict(self._reasons.most_common()),
+            reasons=dict(Counter(self._reasons).most_common()),
             rejections=self._rejections,
             skipped=dict(skipped.most_common()),
             notes=list(self.notes),

@@ -9,6 +9,7 @@ from msgspec import Struct
 
 from wattbook.formats.columns import AnyNumber
 from wattbook.formats.dates import as_written
+from wattbook.formats.plain_blocks import bare_names
 from wattbook.formats.streams.epochs import PeriodNumbers, are_plain_times, epoch_moment, epoch_seconds
 from wattbook.formats.streams.row_loops import looked_up
 from wattbook.formats.streams.rows import COMMANDS
@@ -106,6 +107,8 @@ class ColumnReader:
 
     def _column(self, name: str, cells: Sequence[str], lines: Sequence[int]) -> Sequence[Any]:
         cells = self._without_gaps(cells) if self._gaps and name != "id" else cells
+        if self._names.has_seen(name) and (bare := bare_names(_listed(cells), _DEFAULTS[name])) is not None:
+            return bare
         values = self._table.values(name, cells, lines)
         if name in _NAMES:
             try:

@@ -8,6 +8,7 @@ from typing import Any
 import msgspec
 from msgspec.structs import force_setattr
 
+from wattbook.formats.plain_blocks import line_count
 from wattbook.formats.streams.base import Stream
 from wattbook.formats.streams.epochs import are_plain_times, epoch_seconds
 from wattbook.formats.streams.json_records import Records, is_plain_period
@@ -16,9 +17,11 @@ from wattbook.formats.streams.rows import Batch, CancelRow, LimitRow, ModifyRow,
 from wattbook.formats.words import quoted
 from wattbook.protocol.codec import convert_command
 from wattbook.protocol.errors import InputError
+from wattbook.protocol.periods import Period
 
 _USUAL_ROW: msgspec.json.Decoder[Row] = msgspec.json.Decoder(LimitRow | CancelRow | ModifyRow)
 _LIMIT_ROW = msgspec.json.Decoder(LimitRow)  # on its own it needs no `type`
+_MOST_PERIODS = 500
 
 
 class JsonLines(Stream):
@@ -26,13 +29,16 @@ class JsonLines(Stream):
 
     def _batches(self) -> Iterator[Batch]:
         records, first = Records(self.options), 1
+        plain: set[Period] = set()
         for block in self.file.blocks():
-            lines = range(first, first + block.count("\n"))
+            lines = range(first, first + line_count(block))
             batch = Batch(lines, [] if records.from_table else _decode_clean(block))
-            periods, times = periods_and_times(batch.rows)
+            periods, times = periods_and_times(batch.rows, plain)
             if len(batch.rows) != len(lines) or not all(map(is_plain_period, periods)):
                 batch = self._line_by_line(first, block, records)
-                times = periods_and_times(batch.rows)[1]
+                times = periods_and_times(batch.rows, plain)[1]
+            elif periods:
+                plain = plain | periods if len(plain) < _MOST_PERIODS else periods
             if times:
                 self._watch_times(batch.lines, times if are_plain_times(times) else self._in_seconds(batch))
             yield batch

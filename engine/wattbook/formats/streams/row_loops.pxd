@@ -1,8 +1,11 @@
 cimport cython
 
+from wattbook.matching cimport native
+
 cdef frozenset _SIDES, _TIMES_IN_FORCE
 cdef object _LIMIT, _CANCEL, _MODIFY
 cdef double _INFINITY
+cdef Py_ssize_t _PERIOD, _LIMIT_TIME, _CANCEL_TIME, _MODIFY_TIME
 
 @cython.locals(at=Py_ssize_t, values=list)
 cpdef list looked_up(dict known, list cells, list unknown)
@@ -13,5 +16,5 @@ cpdef list looked_up(dict known, list cells, list unknown)
 )
 cpdef list usual_rows(dict columns)
 cdef bint _finite(double number) noexcept
-@cython.locals(periods=set, timed=bint)
-cpdef tuple periods_and_times(list rows)
+@cython.locals(periods=set, times=list, timed=bint)
+cpdef tuple periods_and_times(list rows, set known)

@@ -5,11 +5,16 @@ from typing import Any, get_args
 
 from wattbook.formats.streams import rows as row_types
 from wattbook.formats.streams.rows import Row
+from wattbook.matching import native
 from wattbook.protocol.commands import Side, TimeInForce
 
 _SIDES, _TIMES_IN_FORCE = frozenset(get_args(Side)), frozenset(get_args(TimeInForce))
 _LIMIT, _CANCEL, _MODIFY = row_types.LimitRow, row_types.CancelRow, row_types.ModifyRow
 _INFINITY = inf
+_PERIOD = native.slot(_LIMIT, "period")
+_LIMIT_TIME = native.slot(_LIMIT, "time")
+_CANCEL_TIME = native.slot(_CANCEL, "time")
+_MODIFY_TIME = native.slot(_MODIFY, "time")
 
 
 def looked_up(known: dict[str, Any], cells: list[str], unknown: list[int]) -> list[Any]:
@@ -51,7 +56,7 @@ def usual_rows(columns: dict[str, list[Any]]) -> list[Row]:
         elif (
             kind == "modify" and orders[at] is not None and _finite(price or 0.0) and _finite(quantity or 0.0)
         ):
-            row = _MODIFY(ids[at], orders[at], price, quantity, participant=participants[at], time=times[at])
+            row = _MODIFY(ids[at], orders[at], price, quantity, participants[at], times[at])
         rows.append(row)
     return rows
 
@@ -60,16 +65,23 @@ def _finite(number: float) -> bool:
     return abs(number) < _INFINITY
 
 
-def periods_and_times(rows: list[Row]) -> tuple[set[Any], list[Any]]:
-    """The periods of the limit orders, and each row's time unless none has one."""
+def periods_and_times(rows: list[Row], known: set[Any]) -> tuple[set[Any], list[Any]]:
+    """The periods of the limit orders, other than those `known`, and each row's time unless none has one."""
     periods = set()
+    times = []
     last = None
     timed = False
     for row in rows:
-        if type(row) is _LIMIT:
-            period = row.period
-            if period != last:
+        kind = type(row)
+        if kind is _LIMIT:
+            time, period = native.read(row, _LIMIT_TIME), native.read(row, _PERIOD)
+            if period != last and period not in known:
                 periods.add(period)
-                last = period
-        timed = timed or row.time is not None
-    return periods, [row.time for row in rows] if timed else []
+            last = period
+        elif kind is _CANCEL:
+            time = native.read(row, _CANCEL_TIME)
+        else:
+            time = native.read(row, _MODIFY_TIME) if kind is _MODIFY else row.time
+        times.append(time)
+        timed = timed or time is not None
+    return periods, times if timed else []

@@ -41,6 +41,10 @@ class WholeNames:
         self._numbered: dict[str, bool] = {}
         self._kept: set[str] = set()
 
+    def has_seen(self, field: str) -> bool:
+        """Whether `column` has had its look at the field's first names."""
+        return field in self._numbered
+
     def column(self, field: str, names: Sequence[Any], joined: str) -> Sequence[Any]:
         """Some cells of a column, and all their text. The first that are filled show if it holds numbers."""
         if field not in self._numbered and any(names):
