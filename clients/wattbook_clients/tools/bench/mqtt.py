@@ -5,7 +5,7 @@ deep stream of `workloads`, sent by one participant that may trade with itself.
 """
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from statistics import median
 from typing import Any, NamedTuple
@@ -16,6 +16,9 @@ from wattbook_clients.sdk.codec import encode
 from wattbook_clients.tools.bench.echo import Kind, echo
 from wattbook_clients.tools.bench.load import offer, percentiles, saturate
 from wattbook_clients.tools.bench.market_process import MarketProcess, market_process
+from wattbook_clients.tools.bench.ramp import steps as ramp_steps
+from wattbook_clients.tools.bench.ramp.run import Plan, Result, load_test
+from wattbook_clients.tools.bench.ramp.target import choose_target
 from wattbook_clients.tools.bench.workloads import Step, as_commands, workload
 
 SETTINGS = """
@@ -47,6 +50,11 @@ def run(quick: bool) -> dict[str, object]:
     )
     with market_process(SETTINGS) as market:
         return mqtt.run(_measure(market, steps, quick))
+
+
+def load_own_market(bots: int | None, plan: Plan, on_step: Callable[[ramp_steps.Step], object]) -> Result:
+    with market_process(SETTINGS) as market:
+        return load_test(choose_target(mqtt.Endpoint.parse(market.url), bots=bots), plan, on_step)
 
 
 async def _measure(market: MarketProcess, steps: Sequence[Step], quick: bool) -> dict[str, object]:

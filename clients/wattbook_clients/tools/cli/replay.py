@@ -23,7 +23,7 @@ from wattbook_clients.tools.cli.table_options import reads_tables
 if TYPE_CHECKING:
     from wattbook.formats.options import TableOptions
     from wattbook_clients.tools.replay.live_sender import FeedSummary
-    from wattbook_clients.tools.replay.summary import Summary
+    from wattbook_clients.tools.replay.summary import Rejection, Summary
 
 
 @reads_tables
@@ -91,13 +91,14 @@ def _print_summary(summary: "Summary") -> None:
             ("matched executions", summary.matched_executions),
         ]
     _print_figures(summary, figures, summary.skipped)
-    if summary.rejections:
-        rows = [
-            (f"line {one.line}" if one.line else None, one.id, one.reason, one.detail)
-            for one in summary.rejections
-        ]
-        print_table("First rejections", ("where", "id", "reason", "detail"), rows)
+    print_rejections(summary.rejections)
     print(f"State hash: {summary.state_hash}")
+
+
+def print_rejections(rejections: "list[Rejection]") -> None:
+    rows = [(f"line {one.line}" if one.line else None, one.id, one.reason, one.detail) for one in rejections]
+    if rows:
+        print_table("First rejections", ("where", "id", "reason", "detail"), rows)
 
 
 def _print_figures(
