@@ -32,6 +32,8 @@ def test_the_demo_trades_and_clears_a_congested_feeder(tmp_path):
     assert statements["(network)"]["balance"] > 0
     assert wattbook_json("replay", tmp_path)["trades"] == summary["trades"]
     assert "new or empty folder" in wattbook("demo", "--data", tmp_path, expect=2).stderr
+    below_a_file = tmp_path / "feeder" / "grid.csv" / "demo"
+    assert "cannot write here" in wattbook("demo", "--data", below_a_file, expect=2).stderr
 
 
 @pytest.mark.skipif(

@@ -11,7 +11,7 @@ from pathlib import Path
 from statistics import median
 from textwrap import fill
 
-from wattbook import WattbookError
+from wattbook import InputError, WattbookError
 from wattbook.formats.cases import read_case
 from wattbook.journal.database import reading
 from wattbook.journal.records import records
@@ -63,8 +63,11 @@ class Demo:
     def __init__(self, folder: Path, say: Callable[[str], None]) -> None:
         self.bots = demo_bots()
         self.summary = Summary(bots=len(self.bots))
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)  # it will hold the passwords
-        self.settings = write_feeder(folder / "feeder")
+        try:
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)  # it will hold the passwords
+            self.settings = write_feeder(folder / "feeder")
+        except OSError as error:
+            raise InputError(f"the demo cannot write here: {error.strerror}", file=folder) from None
         self.case = read_case(folder / "feeder", self.settings)
         self._folder = folder
         self._say = say
