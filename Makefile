@@ -3,14 +3,14 @@ PYTHON ?= $(firstword $(foreach name,python3 python3.14 python3.13 python3.12 py
 	$(name) -c 'import sys; sys.version_info >= (3, 11) and print("$(name)")' 2>/dev/null)))
 VENV ?= .venv
 BIN := $(VENV)/bin
-TYPES := $(wildcard engine/wattbook/*/*.pxd engine/wattbook/*/*/*.pxd)
+TYPES := $(wildcard engine/wattbook/*/*.pxd engine/wattbook/*/*/*.pxd clients/wattbook_clients/*/*.pxd)
 BUILD_INPUTS := pyproject.toml setup.py constraints.txt $(TYPES) $(wildcard $(TYPES:.pxd=.py) $(TYPES:.pxd=.h))
 # Some pinned versions have no wheels for a later Python, which takes the newest ones instead.
 PINS = $(shell $(BIN)/python -c 'import sys; sys.version_info < (3, 15) and print("--constraint constraints.txt")')
 
 # Old builds go first: where compiling fails, they would hide the newer source.
 define install
-rm -f engine/wattbook/*/*.so engine/wattbook/*/*/*.so
+rm -f engine/wattbook/*/*.so engine/wattbook/*/*/*.so clients/wattbook_clients/*/*.so
 $(BIN)/python -m pip install --quiet $(PINS) --editable '$(1)'
 $(BIN)/python -m compileall -q engine clients
 touch $(sort $@ $(VENV)/.installed)
@@ -27,7 +27,7 @@ install: $(VENV)/.installed
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 2 $(ARGS)
 	WATTBOOK_INTERPRETED=1 WATTBOOK_EXPECT_CORE=interpreted $(BIN)/pytest -n 2 \
-		tests/matching tests/journal tests/server/test_gateway.py tests/live/test_trading.py
+		tests/matching tests/journal tests/server/test_gateway.py tests/sdk/test_send_queue.py tests/live/test_trading.py
 
 # The whole suite, so that no test that reads WATTBOOK_LONG can be left out.
 test-long: $(VENV)/.installed-dev

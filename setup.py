@@ -35,7 +35,7 @@ DIRECTIVES = {
 
 extensions = [
     Extension(
-        ".".join(types.relative_to("engine").with_suffix("").parts),
+        ".".join(types.with_suffix("").parts[1:]),
         [types.with_suffix(".py").as_posix()],
         include_dirs=["engine"],
         # Fused multiply-add would round differently from the interpreter, and journals must replay alike.
@@ -43,7 +43,8 @@ extensions = [
         if os.name == "nt"
         else ["-O2", "-g0", "-fno-plt", "-fvisibility=hidden", "-ffp-contract=off"],
     )
-    for types in sorted(Path("engine").rglob("*.pxd"))
+    for root in ("engine", "clients")
+    for types in sorted(Path(root).rglob("*.pxd"))
     if not types.with_suffix(".h").exists()  # that one is written in C already
 ]
 
@@ -51,7 +52,7 @@ setup(
     ext_modules=cythonize(
         extensions,
         build_dir="build/cython",
-        include_path=["engine"],
+        include_path=["engine", "clients"],
         compiler_directives=DIRECTIVES,
         quiet=True,
     ),

@@ -8,8 +8,6 @@ from importlib.util import spec_from_file_location
 from pathlib import Path
 from types import ModuleType
 
-_PACKAGE = Path(__file__).parent
-
 
 class _SourceFinder:
     """Finds the source of each module that has a .pxd file, before Python finds its compiled twin."""
@@ -17,10 +15,9 @@ class _SourceFinder:
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
-        package, *inner = name.split(".")
-        if package != "wattbook" or not inner:
+        if not name.startswith(("wattbook.", "wattbook_clients.")) or not path:
             return None
-        source = _PACKAGE.joinpath(*inner).with_suffix(".py")
+        source = Path(next(iter(path)), f"{name.rpartition('.')[2]}.py")
         return spec_from_file_location(name, source) if source.with_suffix(".pxd").exists() else None
 
 

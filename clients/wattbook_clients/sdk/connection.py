@@ -15,6 +15,7 @@ from wattbook_clients.sdk.errors import ClientClosed, ClientFailed, NoAnswer
 from wattbook_clients.sdk.session import Session
 
 _FAREWELL_SECONDS = 5.0
+_WORTH_A_MESSAGE = 32  # commands
 
 
 class Connection:
@@ -44,7 +45,10 @@ class Connection:
         if self.failure is not None:
             raise self.failure
         self._session.submit(commands, finish, time.monotonic())
-        self.wake()
+        if len(commands) >= _WORTH_A_MESSAGE:
+            self._pump()  # the market works on these while the bot prepares its next
+        else:
+            self.wake()
 
     def wake(self) -> None:
         """Poll the session once the tasks that are ready have run, so that their commands share a message."""

@@ -84,10 +84,14 @@ class OrderTracker:
             )
         elif type(command) is Basket:
             self._basket = command.id
-        elif type(command) is Flexible and command.total is not None:
+        elif type(command) is Flexible:
+            self._flexible(command)
+
+    def _flexible(self, command: Flexible) -> None:
+        if command.total is not None:
             order = OpenOrder(command.id, command.side, 0.0, tif="auction", bus=command.bus)
             self._spread(order, _legs_in_utc(command.legs or command.options[0].legs), float(command.total))
-        elif type(command) is Flexible:
+        else:
             parent = command.parent if command.parent in self.orders else None  # or it is already awarded
             if parent is not None:
                 self._children.add(command.id)
@@ -105,10 +109,11 @@ class OrderTracker:
 
     def apply(self, event: Consequence) -> None:
         """Follow an event that was not applied before."""
-        if event.seq <= self.seq:
-            self.doubt(event.seq)
+        seq = event.seq
+        if seq <= self.seq:
+            self.doubt(seq)
             return
-        self.seq = event.seq
+        self.seq = seq
         if type(event) is Trade:
             if event.buyer == self.name:
                 self._fill(event.buy_order, event.quantity)

@@ -4,8 +4,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from math import inf
-
-from msgspec import Struct
+from typing import Any
 
 from wattbook.protocol.commands import MAX_ID_LENGTH, Command
 from wattbook.protocol.errors import InputError, WattbookError
@@ -22,25 +21,26 @@ _BATCH = 250  # commands per message: the engine works on one such while the sen
 _SPARE_IDS = 2  # a will and its repeat also use the market's memory
 
 
-class Call(Struct):
+class Call:
     """Commands that one caller waits for. `finish` gets their answers in order, or an error."""
 
-    finish: Callable[[list[Answer] | Exception], object]
-    answers: list[Answer]
-    missing: int
+    def __init__(self, finish: Callable[[list[Answer] | Exception], object], count: int) -> None:
+        self.finish = finish
+        self.answers: list[Any] = [None] * count
+        self.missing = count
 
 
-class Request(Struct, gc=False):
+class Request:
+    __slots__ = ("call", "command", "done", "index", "participant", "payload", "sends", "sent_at", "since")
     participant: str
     command: Command
     payload: bytes
     call: Call
     index: int
-    since: float
-    """When it was queued, or once sent, when it was first sent."""
-    sent_at: float = 0.0
-    sends: int = 0
-    done: bool = False
+    since: float  # when it was queued, or once sent, when it was first sent
+    sent_at: float
+    sends: int
+    done: bool
 
 
 class _Allowance:
@@ -97,7 +97,7 @@ class SendQueue:
         """Queue all of the commands, or raise and queue none."""
         if len(self.unanswered) + len(commands) > MAX_UNANSWERED:
             raise WattbookError(f"more than {MAX_UNANSWERED} commands would be unanswered: await some first")
-        call = Call(finish, [None] * len(commands), len(commands))  # type: ignore[list-item]
+        call = Call(finish, len(commands))
         requests: dict[str, Request] = {}
         for index, command in enumerate(commands):
             key = getattr(command, "id", None)
@@ -105,8 +105,10 @@ class SendQueue:
                 raise InputError(f"a command's id is a text of 1 to {MAX_ID_LENGTH} characters")
             if key in requests or key in self.unanswered:
                 raise InputError(f"the id {key!r} belongs to another command that is still unanswered")
-            plain, payload = self._encode(command)
-            requests[key] = Request(participant, plain, payload, call, index, now)
+            request = requests[key] = Request.__new__(Request)  # compiled, a constructor would be slower
+            request.command, request.payload = self._encode(command)
+            request.participant, request.call, request.index = participant, call, index
+            request.since, request.sent_at, request.sends, request.done = now, 0.0, 0, False
         self.unanswered.update(requests)
         self._queue.extend(requests.values())
         if not commands:
@@ -114,17 +116,17 @@ class SendQueue:
 
     def answer(self, answer: Answer, now: float) -> Request | None:
         """The request that this answers, unless it is a repeat or somebody else's. `finish` it next."""
-        request = self.unanswered.get(answer.id or "")
+        key = answer.id or ""
+        request = self.unanswered.get(key)
         if request is None or not request.sends:
             return None
-        del self.unanswered[request.command.id]
+        del self.unanswered[key]
         request.done = True
         request.call.answers[request.index] = answer
         self._progress_at = now
         return request
 
-    @staticmethod
-    def finish(request: Request) -> None:
+    def finish(self, request: Request) -> None:
         call = request.call
         call.missing -= 1
         if call.missing == 0:
@@ -150,7 +152,7 @@ class SendQueue:
             if requests:
                 self._messages.left -= 1
                 self._commands.left -= len(requests)
-                yield requests[0].participant, b"[%b]" % b",".join([request.payload for request in requests])
+                yield requests[0].participant, _array(requests)
             elif not self._can_send() or self._commands.left < 1:
                 return
 
@@ -198,9 +200,12 @@ class SendQueue:
 
     def _oldest(self) -> Request | None:
         sent = self._sent
-        while sent and sent[0].done:
+        while sent:
+            request = sent[0]
+            if not request.done:
+                return request
             sent.popleft()
-        return sent[0] if sent else None
+        return None
 
     def _can_send(self) -> bool:
         return bool(self._again or (self._queue and len(self._sent) < self.window))
@@ -208,18 +213,26 @@ class SendQueue:
     def _take(self, source: deque[Request], room: int, now: float) -> list[Request]:
         """Remove one message's worth of requests from the front."""
         taken: list[Request] = []
-        size, passed = 1, 0
+        size, passed, participant = 1, 0, None
         for request in islice(source, max(0, min(room, self._most_commands, int(self._commands.left)))):
             if not request.done:
                 size += len(request.payload) + 1
-                if taken and (size > self._most_bytes or request.participant != taken[0].participant):
+                if taken and (size > self._most_bytes or request.participant != participant):
                     break
                 if not request.sends:
                     request.since = now
                 request.sends += 1
                 request.sent_at = now
                 taken.append(request)
+                participant = request.participant
             passed += 1
         for _ in range(passed):
             source.popleft()
         return taken
+
+
+def _array(requests: list[Request]) -> bytes:
+    payloads = []
+    for request in requests:
+        payloads.append(request.payload)
+    return b"[%b]" % b",".join(payloads)

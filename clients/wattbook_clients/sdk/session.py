@@ -132,18 +132,29 @@ class Session:
         if topic != self._events_topic:
             self._receive_public(topic, payload, now)
             return
+        inbox, tracker = self.inbox, self.tracker
         event: Any  # narrowed by its exact type, which is quicker than isinstance
         for event in decode_events(payload):
-            if type(event) in _ANSWERS:
-                self._answered(event, now)
-            elif type(event) is Skipped:
+            kind = type(event)
+            if kind in _ANSWERS:
+                if (request := self.outbox.answer(event, now)) is None:
+                    self._other_answer(event, now)
+                    continue
+                try:
+                    if kind is Accepted:
+                        tracker.accepted(event.seq, request.command)
+                    if request.sends > 1:  # a repeated answer comes without its consequences
+                        inbox.suspect_loss(event.seq)
+                finally:  # the queue has let go of it, so nothing else would end its caller's wait
+                    self.outbox.finish(request)
+            elif kind is Skipped:
                 # It is left out of our count, so that it cannot make up for a lost event that we do know.
-                self.tracker.doubt(event.seq)
-            elif not self.inbox.knows(event.seq):
-                self.tracker.apply(event)
-                self.inbox.arrive(event)
-            elif event.seq > self.tracker.seq:
-                self.tracker.doubt(event.seq)
+                tracker.doubt(event.seq)
+            elif not inbox.knows(event.seq):
+                tracker.apply(event)
+                inbox.arrive(event)
+            elif event.seq > tracker.seq:
+                tracker.doubt(event.seq)
 
     def poll(self, now: float) -> list[bytes]:
         """The messages to publish now. Call it after every other call, and again within `delay` seconds."""
@@ -206,17 +217,9 @@ class Session:
         self.inbox.suspect_loss()
         self.tracker.distrust()
 
-    def _answered(self, answer: Answer, now: float) -> None:
-        request = self.outbox.answer(answer, now)
-        if request is not None:
-            try:
-                if type(answer) is Accepted:
-                    self.tracker.accepted(answer.seq, request.command)
-                if request.sends > 1:  # a repeated answer comes without its consequences
-                    self.inbox.suspect_loss(answer.seq)
-            finally:  # the queue has let go of it, so nothing else would end its caller's wait
-                self.outbox.finish(request)
-        elif self._errand is not None and answer.id == self._errand.id:
+    def _other_answer(self, answer: Answer, now: float) -> None:
+        """One that none of the bot's commands waits for."""
+        if self._errand is not None and answer.id == self._errand.id:
             self._errand_answered(self._errand, answer, now)
         elif type(answer) is Rejected and answer.id is None:
             self._refusal = answer

@@ -1,6 +1,5 @@
 """Events on their way to their readers, held until the journal has committed what caused them."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any, get_args
 
@@ -20,8 +19,8 @@ _ENCODER = msgspec.json.Encoder()
 class Outbox:
     def __init__(self, largest_message: int | None = None) -> None:
         self.size = MessageSize(largest_message)
-        self.events: defaultdict[str, list[Event]] = defaultdict(list)
-        self.consequences: defaultdict[str, list[Consequence]] = defaultdict(list)
+        self.events: dict[str, list[Event]] = {}
+        self.consequences: dict[str, list[Consequence]] = {}
         self.trades: list[Trade] = []
         self.rejected = 0
 
@@ -29,7 +28,7 @@ class Outbox:
         for event in events:
             kind = type(event)
             if kind is Accepted:
-                self.events[event.participant].append(event)
+                _listed(self.events, event.participant).append(event)
             elif kind is Cancelled:
                 self._tell(event.participant, event)
             elif kind is Trade:
@@ -39,17 +38,17 @@ class Outbox:
                     self._tell(event.seller, event)
             elif kind in _ANSWERS:
                 self.rejected += kind is Rejected
-                self.events[event.participant].append(event)
+                _listed(self.events, event.participant).append(event)
             else:
                 for reader in readers(event):
                     # A case's resources belong to names from a file, which may not fit in a topic.
                     if is_name(reader):
-                        self.events[reader].append(event)
-                    self.consequences[reader].append(event)
+                        _listed(self.events, reader).append(event)
+                    _listed(self.consequences, reader).append(event)
 
     def _tell(self, participant: str, event: Consequence) -> None:
-        self.events[participant].append(event)
-        self.consequences[participant].append(event)
+        _listed(self.events, participant).append(event)
+        _listed(self.consequences, participant).append(event)
 
     def take_messages(self) -> list[tuple[str, bytes]]:
         """Each participant's events as JSON arrays, in order."""
@@ -64,6 +63,13 @@ class Outbox:
     def room_for(self, content: object) -> float:
         """The share of it that fits in one message, with an answer around it."""
         return (self.size.largest - _ANSWER_BYTES) / len(_ENCODER.encode(content))
+
+
+def _listed(lists: dict[str, list[Any]], participant: str) -> list[Any]:
+    found = lists.get(participant)
+    if found is None:
+        found = lists[participant] = []
+    return found
 
 
 def arrays(items: list[Any], largest: int, step: int = _ITEMS_PER_MESSAGE) -> Iterator[bytes]:

@@ -45,9 +45,14 @@ def is_plain(command: Any) -> bool:
     )
 
 
-class _Bucket:
-    __slots__ = ("level", "rate")
+def _all_plain(commands: list[Any]) -> bool:
+    for command in commands:  # noqa: SIM110 - a loop compiles, and a generator does not
+        if not is_plain(command):
+            return False
+    return True
 
+
+class _Bucket:
     def __init__(self, rate: float) -> None:
         self.rate = rate
         self.level = rate * BURST_SECONDS
@@ -79,7 +84,7 @@ class Throttle:
             bucket.refill(elapsed)
         started = thread_time() if len(payload) >= _LARGE_MESSAGE else None
         commands = decode_message(payload, self._limits)
-        message = Admitted(commands, len(payload), all(map(is_plain, commands)), self._work.level)
+        message = Admitted(commands, len(payload), _all_plain(commands), self._work.level)
         # Sound orders decode quickly, and the other limits cover them.
         if started is not None and not (
             commands and message.all_plain and len(payload) <= 512 * len(commands)
