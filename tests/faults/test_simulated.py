@@ -116,9 +116,12 @@ def answer_before_the_commit(monkeypatch):
 
 
 def outrun_the_markets_memory(monkeypatch):
-    monkeypatch.setattr(
-        SendQueue, "window", property(lambda outbox: 10_000, lambda outbox, _: None), raising=False
-    )
+    class Reckless(SendQueue):
+        def set_limits(self, limits):
+            super().set_limits(limits)
+            self.window = 10_000
+
+    monkeypatch.setattr("wattbook_clients.sdk.session.SendQueue", Reckless)
 
 
 def never_fetch_missed_events(monkeypatch):

@@ -97,7 +97,8 @@ def test_a_store_links_all_periods(tmp_path):
 def whole_auction(market, name, reports=None):
     market.send("operator", {"type": "auction", "id": name})
     while market.market.auction_running:
-        events = market.gateway.end_auction_part(market.engine.host.solve_next_part())
+        market.engine.catch_up()
+        events = market.engine.host.end_part(market.engine.host.solve_next_part())
     ended = next(event for event in events if isinstance(event, AuctionEnded))
     return reports and reports.add(ended, market.engine.host.outcome())
 

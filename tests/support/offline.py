@@ -53,7 +53,8 @@ class OfflineMarket:
         return self.flush().get(participant, [])
 
     def end_auction(self, result):
-        self.gateway.end_auction_part(result)
+        self.engine.catch_up()
+        self.engine.host.end_part(result)
         self.gateway.release()
 
     def solve_part(self):

@@ -17,10 +17,9 @@ cdef class Request:
     cdef readonly double since, sent_at
     cdef public bint done
 
-@cython.final
 cdef class SendQueue:
     cdef readonly dict unanswered
-    cdef readonly Py_ssize_t window
+    cdef public Py_ssize_t window
     cdef public double congested_at
     cdef object _queue, _sent, _again, _batch, _limits, _commands, _messages
     cdef double _patience, _progress_at

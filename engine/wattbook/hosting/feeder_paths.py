@@ -1,6 +1,6 @@
 """Sums and minima along the paths of a radial feeder, for many periods at once."""
 
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -58,7 +58,8 @@ class Paths:
 
     def loss_effects(self, currents: Floats) -> tuple[Floats, Floats, Floats]:
         """What these squared currents add to active and reactive flows, and take off squared voltages."""
-        active, reactive = (self._steps.solve(part * currents, "T") for part in (self.r, self.x))
+        solve: Any = self._steps.solve  # its stubs lack the argument that transposes
+        active, reactive = (solve(part * currents, "T") for part in (self.r, self.x))
         own = 2 * (self.r * active + self.x * reactive) - (self.r**2 + self.x**2) * currents
         return active, reactive, self.gain * self._steps.solve(own / self.tail_gain)
 

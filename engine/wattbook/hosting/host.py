@@ -12,10 +12,10 @@ from msgspec.structs import replace
 from wattbook.clearing.case import Case, Network
 from wattbook.hosting.auction_notes import auction_notes
 from wattbook.hosting.auction_plan import plan
-from wattbook.hosting.outcomes import changes_only, whole
+from wattbook.hosting.outcomes import changes_only, in_pieces, whole
 from wattbook.hosting.room_keeper import RoomKeeper
 from wattbook.matching.hosted import HostedMarket
-from wattbook.protocol.auction import AuctionBook, BookOrder, Outcome
+from wattbook.protocol.auction import AuctionBook, Award, BookOrder, Outcome
 from wattbook.protocol.commands import Bust, Command, RunAuction, UpdateNetwork
 from wattbook.protocol.entries import (
     Advance,
@@ -23,6 +23,8 @@ from wattbook.protocol.entries import (
     Entry,
     FailAuction,
     FinishAuction,
+    GiveAwards,
+    HoldAwards,
     RecallTrade,
     StartAuction,
     Submit,
@@ -159,23 +161,38 @@ class Host:
 
     def end_part(self, result: Solved) -> list[Event]:
         """Apply what became of the part that `next_part` gave. The last part's events end the auction."""
-        part = self._parts.pop(0)
-        if any(map(self.market.is_halted, part)):
-            result = FailAuction("the operator halted trading while the auction was being solved")
-        entry = replace(result, periods=part if self._parts else None)
+        return [event for events in self.end_part_in_steps(result) for event in events]
+
+    def end_part_in_steps(self, result: Solved) -> Iterator[list[Event]]:
+        """Other periods may trade between the steps. The last one holds the event that ends the part."""
+        part, last = self._parts[0], len(self._parts) == 1
+        entry = replace(result, periods=None if last else part)
+        pieces: list[tuple[Award, ...]] = []
         if isinstance(entry, FinishAuction):
             outcome = changes_only(entry.outcome, self.market.schedules)
-            if self._imperfect and not self._parts:
+            pieces, outcome = in_pieces(outcome, self.market.flexible_orders)
+            if self._imperfect and last:
                 outcome = replace(outcome, status="feasible")
             self._notes.update(entry.notes)
             news = tuple(note for note in entry.notes if note not in self._earlier_notes)
             entry = replace(entry, outcome=outcome, notes=news)
+        for piece in pieces:
+            yield self._run(HoldAwards(piece))
+        if any(map(self.market.is_halted, part)):
+            entry = FailAuction(
+                "the operator halted trading while the auction was being solved", entry.periods
+            )
+        elif pieces and isinstance(entry, FinishAuction):
+            yield self._run(HoldAwards((), entry))
+            for piece in pieces if self.market.decided else ():
+                yield self._run(GiveAwards(len(piece)))
+        self._parts.pop(0)
         events = self._run(entry)
         status = next(event.status for event in events if isinstance(event, AuctionEnded | AuctionPartEnded))
         self._imperfect |= status != "optimal"
         if isinstance(result, FinishAuction) and status != "failed":
             self._outcomes.append(result.outcome)
-        return events + self.open([period for period in part if self.market.period_state(period) == "open"])
+        yield events + self.open([period for period in part if self.market.period_state(period) == "open"])
 
     def outcome(self) -> Outcome:
         """Of the last auction's parts that cleared."""

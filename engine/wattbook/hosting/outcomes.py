@@ -1,15 +1,18 @@
 """An auction's outcome as the journal keeps it, and as one whole for those who read it."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from functools import cache
 from itertools import chain
 from typing import Any
 
 from msgspec import UNSET, Struct
 from msgspec.structs import replace
 
-from wattbook.protocol.auction import Dispatch, Outcome, Price, Volume
+from wattbook.protocol.auction import Award, Dispatch, Outcome, Price, Volume
 from wattbook.protocol.periods import Period, period_order
+
+AWARDS_AT_ONCE = 500
 
 
 def traded_periods(outcome: Outcome) -> set[Period]:
@@ -32,6 +35,21 @@ def changes_only(outcome: Outcome, schedules: Callable[[Period], Mapping[str, Di
     )
 
 
+def in_pieces(
+    outcome: Outcome, flexible: Container[tuple[str, str]]
+) -> tuple[list[tuple[Award, ...]], Outcome]:
+    """A large outcome's awards, and the rest of it with those to spread orders. A small one stays whole."""
+    if len(outcome.awards) <= 2 * AWARDS_AT_ONCE:
+        return [], outcome
+    ordinary: list[Award] = []
+    others: list[Award] = []
+    for award in outcome.awards:
+        is_spread = award.option is None and (award.participant, award.id) in flexible
+        (others if is_spread else ordinary).append(award)
+    pieces = [tuple(ordinary[at : at + AWARDS_AT_ONCE]) for at in range(0, len(ordinary), AWARDS_AT_ONCE)]
+    return pieces, replace(outcome, awards=tuple(others))
+
+
 def whole(parts: Sequence[Outcome], idle: Iterable[Period], networked: bool) -> Outcome:
     """The outcomes of an auction's parts as one. `idle` are its periods that had nothing to clear."""
     idle = list(idle)
@@ -52,7 +70,8 @@ def _sum(values: list[Any]) -> Any:
             first, **{name: _sum([getattr(one, name) for one in values]) for name in first.__struct_fields__}
         )
     if isinstance(first, tuple):
-        return tuple(sorted(chain(*values), key=lambda row: period_order(row.period)))
+        order = cache(period_order)
+        return tuple(sorted(chain(*values), key=lambda row: order(row.period)))
     if isinstance(first, dict):
         totals: Counter[str] = Counter()
         for amounts in values:

@@ -1,6 +1,7 @@
 """The market's side of a batch auction: freeze the periods, hand over the book, apply the outcome."""
 
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import Literal
 
 from msgspec import UNSET
@@ -12,6 +13,7 @@ from wattbook.matching.credit import Credit
 from wattbook.matching.flexible import FlexibleOrders, award_lots
 from wattbook.matching.matcher import Matcher
 from wattbook.matching.network_updates import NetworkUpdates
+from wattbook.matching.outcome_checks import AwardKey, award_key, misfit
 from wattbook.matching.refusal import Refusal
 from wattbook.matching.resources import DeclaredResources, name_as_declared
 from wattbook.matching.state import MarketState
@@ -24,6 +26,7 @@ from wattbook.protocol.auction import (
     Position,
     SpreadOrder,
 )
+from wattbook.protocol.entries import FinishAuction, HoldAwards
 from wattbook.protocol.events import AuctionEnded, AuctionPartEnded, Awarded, Event, Scheduled
 from wattbook.protocol.periods import Period, period_order
 
@@ -53,6 +56,9 @@ class Auctions:
         self._tests = tests
         self.count = 0  # auctions started
         self.running: list[Book] | None = None
+        self.held: dict[AwardKey, Award] = {}
+        self.held_misfit: str | None = None
+        self.decided: FinishAuction | None = None
 
     def start(self, periods: Sequence[Period]) -> None:
         if self.running is not None:
@@ -136,12 +142,48 @@ class Auctions:
             order.bus if state.networked else None,
         )
 
+    def hold(self, entry: HoldAwards) -> None:
+        """Check a part of a large outcome, and keep it. One that does not fit will fail the auction."""
+        if self.decided is not None:
+            raise ValueError("the outcome already stands, and takes no more awards")
+        finish = entry.finish
+        books = {book.period: book for book in self._books(finish.periods if finish else None)}
+        found = self.held_misfit or misfit(self._state, Outcome(awards=entry.awards), books, self.held)
+        if any(
+            one.option is None and (one.participant, one.id) in self._flexible.orders for one in entry.awards
+        ):
+            found = "a spread order's awards must come together, and cannot be held"
+        self.held.update(zip(map(award_key, entry.awards), entry.awards, strict=True))
+        if finish is not None and not found:
+            found = self._misfit(finish.outcome, books)
+        self.held_misfit = found
+        self.decided = None if found else finish
+
+    def give(self, count: int) -> list[Event]:
+        if self.decided is None:
+            raise ValueError("no outcome stands whose awards could be given")
+        return self._give(count, {book.period: book for book in self._books(self.decided.periods)})
+
+    def _give(self, count: int, books: dict[Period, Book]) -> list[Event]:
+        awards = tuple(map(self.held.pop, list(islice(self.held, count))))
+        events: list[Event] = [self._award(award, books[award.period]) for award in awards]
+        self._credit.book_outcome(Outcome(awards=awards), books)
+        for period in {award.period for award in awards}:
+            books[period].set_room(None)
+        return events
+
+    def _misfit(self, outcome: Outcome, books: dict[Period, Book]) -> str | None:
+        if strays := {period for _, _, period in self.held} - books.keys():
+            return f"period {min(map(str, strays))} is not in the auction"
+        return self.held_misfit or misfit(self._state, outcome, books, self.held)
+
     def finish(self, outcome: Outcome, part: Part = None) -> list[Event]:
         """Apply an outcome. One that does not fit the frozen book fails the auction and changes nothing."""
         books = {book.period: book for book in self._books(part)}
-        if misfit := self._misfit(outcome, books):
-            return self.fail(f"the outcome does not fit the book: {misfit}", part)
-        events: list[Event] = [self._award(award, books[award.period]) for award in outcome.awards]
+        if found := self._misfit(outcome, books):
+            return self.fail(f"the outcome does not fit the book: {found}", part)
+        events = self._give(len(self.held), books)
+        events += [self._award(award, books[award.period]) for award in outcome.awards]
         for dispatch in outcome.dispatch:
             books[dispatch.period].schedules[dispatch.name] = dispatch
             if dispatch.opening_mwh is not UNSET:
@@ -172,42 +214,6 @@ class Auctions:
 
     def fail(self, detail: str, part: Part = None) -> list[Event]:
         return [self._end(part, "failed", detail)]
-
-    def _misfit(self, outcome: Outcome, books: dict[Period, Book]) -> str | None:
-        for rows in (outcome.awards, outcome.dispatch, outcome.deliveries):
-            for row in rows:
-                if row.period not in books:
-                    return f"period {row.period} is not in the auction"
-        seen = set()
-        spent: dict[tuple[str, str], float] = {}
-        for award in outcome.awards:
-            account = self._state.accounts.get(award.participant)
-            key = (award.participant, award.id, award.period)
-            if account is None or key in seen:
-                fits = False
-            elif award.option is not None:
-                fits = isinstance(account.flexible.get(award.id), FlexibleOrder)
-            elif isinstance(spread := account.flexible.get(award.id), SpreadOrder):
-                fits = self._fits_spread(award, spread, spent)
-            else:
-                order = account.orders.get(award.id)
-                fits = (
-                    order is not None
-                    and order.book is books[award.period]
-                    and award_lots(award.quantity, self._state) <= order.lots + order.hidden
-                )
-            if not fits:
-                return f"{award.participant} has no order {award.id!r} for {award.quantity} in {award.period}"
-            seen.add(key)
-        return None
-
-    def _fits_spread(self, award: Award, order: SpreadOrder, spent: dict[tuple[str, str], float]) -> bool:
-        steps = self._state.lot.steps
-        lots = award_lots(award.quantity, self._state)
-        key = (order.participant, order.id)
-        spent[key] = spent.get(key, 0.0) + award.quantity / self._state.settings.lot
-        within_leg = any(leg.period == award.period and lots <= steps(leg.quantity) for leg in order.legs)
-        return within_leg and spent[key] <= steps(order.total) + 1e-3
 
     def _award(self, award: Award, book: Book) -> Awarded:
         state = self._state
@@ -250,6 +256,7 @@ class Auctions:
     def _end(self, part: Part, status: Literal["optimal", "feasible", "failed"], detail: str) -> Event:
         for book in self._books(part):
             book.frozen = False
+        self.held, self.held_misfit, self.decided = {}, None, None
         self._matcher.expiries.resume()
         seq = self._state.next_seq()
         if part is None:

@@ -120,6 +120,10 @@ def run(parts: Parts, entry: entries.Entry) -> list[Event]:
             return _remove(parts, entry.participant)
         case entries.StartAuction():
             parts.auctions.start(parts.state.open_periods() if entry.periods is None else entry.periods)
+        case entries.HoldAwards():
+            parts.auctions.hold(entry)
+        case entries.GiveAwards():
+            return parts.auctions.give(entry.count)
         case entries.FinishAuction():
             return parts.auctions.finish(entry.outcome, entry.periods) + pass_deadlines(parts)
         case entries.FailAuction():

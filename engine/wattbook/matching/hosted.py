@@ -3,7 +3,7 @@
 A host reads what is here, and changes the market only through `run` and `apply`.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from typing import Literal, NamedTuple, Self
 
 from wattbook.matching import dispatch, invariants, snapshot
@@ -15,7 +15,7 @@ from wattbook.matching.market import Market
 from wattbook.matching.refusal import Refusal
 from wattbook.protocol.auction import AuctionBook, BookOrder, Dispatch
 from wattbook.protocol.commands import Command, UpdateNetwork
-from wattbook.protocol.entries import Configure, Register, SetLines, SetRoom
+from wattbook.protocol.entries import Configure, FinishAuction, Register, SetLines, SetRoom
 from wattbook.protocol.periods import Period
 from wattbook.protocol.resources import Resource
 
@@ -169,6 +169,11 @@ class HostedMarket(Market):
         return self._parts.auctions.running is not None
 
     @property
+    def decided(self) -> FinishAuction | None:
+        """The end of the running auction's part, if its outcome stands and its awards are being given."""
+        return self._parts.auctions.decided
+
+    @property
     def auctions_started(self) -> int:
         return self._parts.auctions.count
 
@@ -183,6 +188,11 @@ class HostedMarket(Market):
     def auction_orders(self, part: Part = None) -> Iterator[list[BookOrder]]:
         """Its ordinary orders, a few at a time. They are frozen, so other periods may trade in between."""
         return self._parts.auctions.order_batches(part)
+
+    @property
+    def flexible_orders(self) -> Container[tuple[str, str]]:
+        """By participant and id."""
+        return self._parts.flexible.orders
 
     def schedules(self, period: Period) -> Mapping[str, Dispatch]:
         book = self._parts.state.find_book(period)

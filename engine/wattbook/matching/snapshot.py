@@ -14,10 +14,11 @@ from msgspec import Struct
 from wattbook.matching.answers import GenerationImage
 from wattbook.matching.book import Account, Book, Order
 from wattbook.matching.lines import Lines, Room
+from wattbook.matching.outcome_checks import award_key
 from wattbook.matching.parts import Parts
-from wattbook.protocol.auction import Dispatch, FlexibleOrder, SpreadOrder
+from wattbook.protocol.auction import Award, Dispatch, FlexibleOrder, SpreadOrder
 from wattbook.protocol.commands import UpdateNetwork
-from wattbook.protocol.entries import Register, SetLines, SetRoom
+from wattbook.protocol.entries import FinishAuction, Register, SetLines, SetRoom
 from wattbook.protocol.layouts import laid_out, stored_rules
 from wattbook.protocol.periods import Period, period_order
 from wattbook.protocol.resources import Resource
@@ -98,6 +99,9 @@ class _Snapshot(Struct):
     owed: dict[str, float] = {}
     lines: SetLines | None = None
     awarded_ids: dict[str, list[str]] = {}
+    held_awards: list[Award] = []
+    held_misfit: str | None = None
+    decided: FinishAuction | None = None
     layout: int = 1
     order_columns: tuple[str, ...] = _ORDER_COLUMNS
 
@@ -127,6 +131,9 @@ def dump(parts: Parts) -> bytes:
             "owed": {name: wallet.owed for name, wallet in state.wallets.items()},
             "lines": state.lines and state.lines.entry,
             "awarded_ids": parts.flexible.awarded,
+            "held_awards": list(parts.auctions.held.values()),
+            "held_misfit": parts.auctions.held_misfit,
+            "decided": parts.auctions.decided,
         }
     )
 
@@ -239,6 +246,8 @@ def load(parts: Parts, data: bytes) -> None:
     parts.auctions.count = held.auctions
     if held.running is not None:
         parts.auctions.freeze([state.books[key] for key in held.running])
+    parts.auctions.held = {award_key(award): award for award in snapshot.held_awards}
+    parts.auctions.held_misfit, parts.auctions.decided = snapshot.held_misfit, snapshot.decided
 
 
 def _load_totals(book: Book, totals: _Totals, lines: Lines | None) -> None:

@@ -2,7 +2,7 @@
 
 from msgspec import Struct
 
-from wattbook.protocol.auction import Outcome
+from wattbook.protocol.auction import Award, Outcome
 from wattbook.protocol.commands import Command
 from wattbook.protocol.events import Reason, Trade
 from wattbook.protocol.periods import Period
@@ -82,6 +82,23 @@ class FinishAuction(_Entry, frozen=True, tag="finish_auction"):
     """If given, this ends just the part of the auction that holds these periods."""
 
 
+class HoldAwards(_Entry, frozen=True, tag="hold_awards"):
+    """Some of a large outcome's awards. Applied all at once, they would pause the market.
+
+    They count as part of the next `FinishAuction`, and a `FailAuction` drops them.
+    """
+
+    awards: tuple[Award, ...]
+    finish: FinishAuction | None = None
+    """Comes after the last of them. From here on the outcome stands, even if the engine stops."""
+
+
+class GiveAwards(_Entry, frozen=True, tag="give_awards"):
+    """Apply this many of the held awards, once their outcome stands. Its `FinishAuction` gives the rest."""
+
+    count: int
+
+
 class FailAuction(_Entry, frozen=True, tag="fail_auction"):
     detail: str
     periods: tuple[Period, ...] | None = None
@@ -130,6 +147,8 @@ Entry = (
     | Remove
     | StartAuction
     | FinishAuction
+    | HoldAwards
+    | GiveAwards
     | FailAuction
     | SetLines
     | SetRoom

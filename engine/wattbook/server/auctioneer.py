@@ -3,11 +3,12 @@
 import asyncio
 import logging
 from collections import Counter
+from collections.abc import Iterator
 
 from wattbook.hosting.host import Solved
 from wattbook.protocol.auction import Outcome
 from wattbook.protocol.entries import FinishAuction
-from wattbook.protocol.events import AuctionEnded, AuctionPartEnded
+from wattbook.protocol.events import AuctionEnded, AuctionPartEnded, Event
 from wattbook.protocol.periods import period_order
 from wattbook.server.gateway import Gateway
 from wattbook.server.market_data import MarketData
@@ -15,6 +16,9 @@ from wattbook.server.schedule import next_auction
 from wattbook.server.solver import Solver
 
 log = logging.getLogger("wattbook.auction")
+
+
+_Ending = tuple[Solved, Iterator[list[Event]]]
 
 
 class Auctioneer:
@@ -26,16 +30,24 @@ class Auctioneer:
         self._public = public
         self._solver = solver
         self._solving: asyncio.Task[Solved] | None = None
+        self._ending: _Ending | None = None
         self._started: float | None = None
         self.ended: Counter[str] = Counter()
         self._schedule()
         if self._host.base is not None:
             solver.start()
 
+    @property
+    def applying(self) -> bool:
+        """Whether a large outcome is being applied, a step at each tick."""
+        return self._ending is not None
+
     def tick(self, may_start: bool = True) -> None:
         if self._solving and self._solving.done():
             result, self._solving = self._solving.result(), None
-            self._end_part(result)
+            self._start_ending(result)
+        if self._ending is not None:
+            self._go_on_ending(*self._ending)
             return  # so that what waited for this part gets its turn before the next
         due = self._public.next_auction
         if may_start and not self._market.auction_running and due is not None and self._engine.now() >= due:
@@ -57,7 +69,7 @@ class Auctioneer:
                 self._solver.start() if part.outline.periods else None,
             )
         if not part.outline.periods:
-            self._end_part(FinishAuction(Outcome()))
+            self._go_on_ending(*self._start_ending(FinishAuction(Outcome())))
             return
         rules = self._market.settings.auction
         left = min(rules.live_time_limit_seconds, rules.time_limit_seconds) - (now - self._started)
@@ -82,9 +94,16 @@ class Auctioneer:
             still_open = set(self._market.open_periods())
             self._host.start_auction([period for period in periods if period in still_open])
 
-    def _end_part(self, result: Solved) -> None:
-        events = self._gateway.end_auction_part(result)
-        ended = next(event for event in events if isinstance(event, AuctionEnded | AuctionPartEnded))
+    def _start_ending(self, result: Solved) -> _Ending:
+        self._ending = result, self._host.end_part_in_steps(result)
+        return self._ending
+
+    def _go_on_ending(self, result: Solved, steps: Iterator[list[Event]]) -> None:
+        self._engine.catch_up()
+        ended = next((one for one in next(steps) if isinstance(one, AuctionEnded | AuctionPartEnded)), None)
+        if ended is None:
+            return
+        self._ending = None
         seconds = self._engine.clock.monotonic() - (self._started or 0)
         if ended.status == "failed":
             log.error("auction %d failed after %.2f s: %s", ended.auction, seconds, ended.detail)

@@ -54,6 +54,8 @@ class Engine:
         self.confirm: Callable[[], None] | None = None
         """Where there is a standby: raises unless this is still the active engine."""
         check_change(self.market, rules)
+        if self.market.decided is not None:  # some may already have heard of their awards
+            self.run(self.market.decided)
         if self.market.auction_running:
             self.run(FailAuction("the engine stopped while the auction was being solved"))
         if (stored := msgspec.json.encode(rules)) != journal.latest(CONFIGURATION):

@@ -7,11 +7,10 @@ from itertools import groupby
 from time import thread_time
 from typing import Any
 
-from wattbook.hosting.host import Solved
 from wattbook.protocol.codec import Undecodable
 from wattbook.protocol.commands import Command, Query
 from wattbook.protocol.entries import Refuse
-from wattbook.protocol.events import Event, Reason, Rejected
+from wattbook.protocol.events import Reason, Rejected
 from wattbook.server.engine import Engine
 from wattbook.server.throttle import FLOOD_SECONDS, Admitted, Throttle, is_plain
 from wattbook.server.waiting import WaitingRoom
@@ -52,11 +51,6 @@ class Gateway:
         """Let orders expire and gates close in a quiet market."""
         if self.engine.deadline_passed():
             self.engine.catch_up()
-
-    def end_auction_part(self, result: Solved) -> list[Event]:
-        """Apply the result. The caller then calls `release`."""
-        self.engine.catch_up()
-        return self.engine.host.end_part(result)
 
     def release(self) -> None:
         """Run the commands that need wait no longer, which may start the next auction."""

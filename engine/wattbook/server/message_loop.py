@@ -16,6 +16,7 @@ from wattbook.server.market_data import MarketData
 log = logging.getLogger("wattbook.server")
 
 _TICK_SECONDS = 0.02
+_HURRIED_TICK_SECONDS = 0.002
 _STUCK_SECONDS = 10.0
 _MOST_BACKLOG = 48 * 2**20  # beyond this the broker is not taking our answers, and commands are dropped
 
@@ -117,7 +118,7 @@ class MessageLoop:
             if forget_books_at is not None and self._last_tick > forget_books_at:
                 forget_books_at = None  # the retained ones have long arrived
                 await link.unsubscribe(self._topics.books)
-            await asyncio.sleep(_TICK_SECONDS)
+            await asyncio.sleep(_HURRIED_TICK_SECONDS if self.auctioneer.applying else _TICK_SECONDS)
             if admissions.done():
                 admissions.result()
 

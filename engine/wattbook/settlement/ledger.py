@@ -8,9 +8,18 @@ from math import inf, isfinite
 from msgspec import Struct
 from msgspec.structs import replace
 
-from wattbook.protocol.auction import Outcome
+from wattbook.protocol.auction import Award, Outcome
 from wattbook.protocol.commands import Command, Meter, Payment, Reading
-from wattbook.protocol.entries import Advance, Configure, Entry, FinishAuction, Register, Submit
+from wattbook.protocol.entries import (
+    Advance,
+    Configure,
+    Entry,
+    FailAuction,
+    FinishAuction,
+    HoldAwards,
+    Register,
+    Submit,
+)
 from wattbook.protocol.errors import InputError
 from wattbook.protocol.events import (
     Accepted,
@@ -82,6 +91,7 @@ class Ledger:
         self._accounts = Accounts()
         self._conditional: defaultdict[Period, list[Business]] = defaultdict(list)
         self._premiums = Premiums()
+        self._held: dict[Award, None] = {}  # booked with the rest of their outcome
         self._readings: defaultdict[str, dict[Period, Decimal]] = defaultdict(dict)
         self._payments: defaultdict[str, list[Transfer]] = defaultdict(list)
         self._members: set[str] = set()
@@ -110,7 +120,12 @@ class Ledger:
                 if isinstance(event, AuctionEnded | AuctionPartEnded) and event.seq > self._seq
             )
             if any(end.status != "failed" for end in ends):
-                self.add_outcome(entry.outcome)
+                self.add_outcome(replace(entry.outcome, awards=(*self._held, *entry.outcome.awards)))
+            self._held.clear()
+        elif isinstance(entry, HoldAwards):
+            self._held.update(dict.fromkeys(entry.awards))
+        elif isinstance(entry, FailAuction):
+            self._held.clear()
         elif isinstance(entry, Register):
             self._members.add(entry.participant)
         elif isinstance(entry, Configure):

@@ -101,7 +101,8 @@ class Exchange:
             self._solved_at = None
             dies = self.random.random() < 0.2
             result = FailAuction("the solver died") if dies else self.gateway.engine.host.solve_next_part()
-            self.gateway.end_auction_part(result)
+            self.gateway.engine.catch_up()
+            self.gateway.engine.host.end_part(result)
             self.gateway.release()
 
     def _flush(self):
