@@ -26,7 +26,7 @@ from wattbook.protocol.layouts import BEFORE_THE_SETTING_EXISTED
 from wattbook.server.audit import verify
 
 HERE = Path(__file__).parent
-GOLDEN = ["format-1-feeder"]
+GOLDEN = ["format-1-feeder", "format-2-feeder"]
 
 # The product with one rule altered, as a careless release might: every trade is at the resting order's price.
 ALTERED = """
