@@ -7,6 +7,7 @@ from tests.support.bots import PERIOD, bot, sent, started
 from wattbook import InputError, Rejected, Settings
 from wattbook.protocol.commands import DeclareResource, WithdrawResource
 from wattbook.protocol.events import Scheduled
+from wattbook.protocol.periods import parse_time
 from wattbook.protocol.resources import Forecast, Renewable, Turbine
 from wattbook.protocol.settings import SettlementSettings
 from wattbook_clients.simulation import Timetable, read_scenario, simulate
@@ -129,3 +130,35 @@ def test_a_scenario_reads_whichever_columns_the_plant_has(tmp_path):
 def test_a_mistake_in_a_plant_is_named(parameters, message):
     with pytest.raises(InputError, match=message):
         started(plant(parameters))
+
+
+HOURS = [f"2026-06-01T{hour}:00:00Z" for hour in range(10, 14)]
+STORE = {"storage": {"max_mw": 1, "max_mwh": 4, "initial_mwh": 2, "efficiency_each_way": 0.8}}
+
+
+def stated_charges(trader, periods):
+    trader.close_before(periods[0])
+    trader.announce(periods)
+    trader.bid(periods)
+    return [command.resource.initial_mwh for command in sent(trader)]
+
+
+@pytest.mark.parametrize("restarted", [False, True])
+def test_a_store_that_is_declared_again_states_its_present_charge(restarted):
+    trader = started(plant(STORE), HOURS[2:] if restarted else HOURS)
+    assert restarted or stated_charges(trader, HOURS) == [2]
+    # The second hour is corrected by a later auction, and the third has yet to close.
+    for hour, mw, change in ((0, 0.8, 0.8), (1, -1, -1), (1, -0.5, 0.5), (2, 0.4, 0.4)):
+        trader.handle(Scheduled(1, "plant", "plant.storage", HOURS[hour], mw, change, 30))
+    if not restarted:
+        assert stated_charges(trader, HOURS[2:]) == []  # the market follows the charge by itself
+        trader.clear_orders()
+    assert stated_charges(trader, HOURS[2:]) == approx([2 - 1 + 0.4])
+
+
+def test_a_measurement_restates_the_charge_once():
+    trader = started(plant(STORE), HOURS)
+    assert stated_charges(trader, HOURS) == [2]
+    trader.handle(Scheduled(1, "plant", "plant.storage", HOURS[0], 0.8, 0.8, 30))
+    trader.strategy.on_measurement({"storage_mwh": 3.0}, parse_time(HOURS[0]) + 1800)
+    assert stated_charges(trader, HOURS[1:]) == approx([2.5]) and stated_charges(trader, HOURS[1:]) == []

@@ -79,7 +79,8 @@ def round_by_round(
     rules = Rules.of(settings)
     days = timetable.periods_by_day(rules)
     _check(bots, settings, days)
-    traders = [Trader(bot, rules, rounds=timetable.rounds, seed=seed) for bot in bots]
+    auctions = timetable.auctions > 0
+    traders = [Trader(bot, rules, rounds=timetable.rounds, seed=seed, auctions=auctions) for bot in bots]
     run = _Run(traders, settings, timetable, seed, network, frozenset(watch))
     total, done = sum(map(len, days)), count(1)
     for periods in days:
@@ -152,24 +153,31 @@ class _Run:
 
     def begin_day(self, periods: list[str]) -> None:
         self._exchange.open(periods, _session_start(periods, self._settings))
+        for trader in self._traders:
+            with self._strategy_code(trader):
+                trader.announce(periods)
 
     def trade(self, period: str) -> Iterator[NextRound]:
         # Opening one period at a time puts its objects side by side in memory, which large crowds feel.
         for trader in self._traders:
-            with self._strategy_code(trader):
+            try:
                 trader.open((period,))
+            except Exception:
+                self._exchange.fail(trader)
         ticker = Ticker()
         active = [trader for trader in self._traders if trader.quotes]
         for number in range(1, self._timetable.rounds + 1):
             if not active:
-                return
+                break
             yield NextRound(period, number, ticker, self._exchange, self._traders)
             active = self._play_round(period, number, active, ticker)
             self._record_round(period, number, ticker)
+        for trader in active:
+            trader.end_rounds(period)
 
     def hold_auctions(self, periods: list[str]) -> None:
         """Continuous trading leaves no book crossed, so without bidders or a network there is no auction."""
-        for _ in range(self._timetable.auctions):
+        for to_come in reversed(range(self._timetable.auctions)):
             bidders = [trader for trader in self._traders if trader.bids]
             if not bidders and not self._has_network:
                 return
@@ -192,8 +200,9 @@ class _Run:
             )
             for trader in self._traders:
                 with self._strategy_code(trader):
-                    trader.strategy.on_auction(report)
-                    trader.refresh()
+                    trader.hear(report)
+                    if to_come or not trader.reviews:  # a new plan after the last auction would be wasted
+                        trader.refresh()
                 self._exchange.send(trader)
 
     def close(self, periods: list[str]) -> None:

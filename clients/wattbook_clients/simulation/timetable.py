@@ -22,11 +22,12 @@ class Timetable(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     times: tuple[str, ...] = ()
     """The local starts of the periods to trade, such as "10:00"; by default all."""
     rounds: int = 15
+    """With 0 there is no continuous trading, and a strategy that only quotes bids its limit in auctions."""
     auctions: int = 2
 
     def __post_init__(self) -> None:
         check_range(self, "days", low=1, high=MAX_DAYS)
-        check_range(self, "rounds", low=1, high=MAX_ROUNDS)
+        check_range(self, "rounds", low=0, high=MAX_ROUNDS)
         check_range(self, "auctions", low=0, high=MAX_AUCTIONS)
         if not 1971 <= self.date.year <= 8000:
             raise InputError(f"{self.date} is not between the years 1971 and 8000", field="date")

@@ -3,6 +3,9 @@
 from typing import TYPE_CHECKING
 
 from wattbook.protocol.lazy import lazy_names
+from wattbook_clients.strategies.assets.battery import Battery
+from wattbook_clients.strategies.assets.car import ElectricVehicle
+from wattbook_clients.strategies.assets.prosumer import Prosumer
 from wattbook_clients.strategies.bot import Bot
 from wattbook_clients.strategies.interface import (
     Bid,
@@ -29,10 +32,12 @@ if TYPE_CHECKING:
         HistoricalAggregator,
     )
     from wattbook_clients.strategies.aggregator.site import Site
+    from wattbook_clients.strategies.home.link import Home
     from wattbook_clients.strategies.live import Pace, StrategyError, run_bot
     from wattbook_clients.strategies.profile_file import read_profile
 
 __all__ = [
+    "Battery",
     "BayesianAggregator",
     "Bid",
     "Block",
@@ -40,12 +45,15 @@ __all__ = [
     "Context",
     "ContractAggregator",
     "DemandResponseAggregator",
+    "ElectricVehicle",
     "Fill",
     "FlexiblePlant",
     "HistoricalAggregator",
+    "Home",
     "Need",
     "Pace",
     "Profile",
+    "Prosumer",
     "Quote",
     "SealedTruthful",
     "Site",
@@ -71,6 +79,7 @@ if not TYPE_CHECKING:  # these load a solver, MQTT or the table reader, which a 
             "DemandResponseAggregator": ".aggregator.bidders",
             "HistoricalAggregator": ".aggregator.bidders",
             "Site": ".aggregator.site",
+            "Home": ".home.link",
             "Pace": ".live",
             "StrategyError": ".live",
             "run_bot": ".live",

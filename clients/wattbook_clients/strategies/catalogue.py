@@ -22,6 +22,9 @@ STRATEGIES = {
     "sealed-truthful": "reference:SealedTruthful",
     "flexible-plant": "plant:FlexiblePlant",
     "vpp": "vpp:VirtualPowerPlant",
+    "prosumer": "assets.prosumer:Prosumer",
+    "battery": "assets.battery:Battery",
+    "ev": "assets.car:ElectricVehicle",
     "bayesian": "aggregator.bidders:BayesianAggregator",
     "historical-average": "aggregator.bidders:HistoricalAggregator",
     "demand-response": "aggregator.bidders:DemandResponseAggregator",
@@ -56,7 +59,7 @@ def find_strategy(name: str, folder: Path) -> type[Strategy]:
     return found
 
 
-def make_strategy(kind: type[Strategy], parameters: Mapping[str, Any]) -> Strategy:
+def make_strategy(kind: type[Strategy], parameters: Mapping[str, Any], folder: Path = Path()) -> Strategy:
     """Parameters are the constructor's keywords, checked against its annotations."""
     accepted = inspect.signature(kind).parameters
     takes_any = any(one.kind is one.VAR_KEYWORD for one in accepted.values())
@@ -67,11 +70,24 @@ def make_strategy(kind: type[Strategy], parameters: Mapping[str, Any]) -> Strate
             known = f"its parameters are {', '.join(accepted)}" if accepted else "it has none"
             advice = _suggestion(name, list(accepted), known)
             raise InputError(f"{kind.__name__} has no such parameter: {advice}", field=name)
-        converted[name] = _convert(name, value, hints.get(name, Any))
+        if hints.get(name) is Strategy:
+            converted[name] = _inner_strategy(name, value, folder)
+        else:
+            converted[name] = _convert(name, value, hints.get(name, Any))
     for name, one in accepted.items():
         if one.default is one.empty and name not in converted and not str(one).startswith("*"):
             raise InputError(f"{kind.__name__} needs this parameter", field=name)
     return kind(**converted)
+
+
+def _inner_strategy(name: str, value: object, folder: Path) -> Strategy:
+    """A strategy as a parameter: its name, or a table of its `strategy` and its own parameters."""
+    parameters = dict(value) if isinstance(value, Mapping) else {"strategy": value}
+    try:
+        kind = find_strategy(str(parameters.pop("strategy", "three-stage")), folder)
+        return make_strategy(kind, parameters, folder)
+    except InputError as error:
+        raise InputError(error.cause, field=f"{name}.{error.field}" if error.field else name) from None
 
 
 def _convert(name: str, value: object, annotation: Any) -> Any:

@@ -50,6 +50,9 @@ class Declarations:
         if name not in self._sent:
             self._held.setdefault(name, None)
 
+    def holds(self, name: str) -> bool:
+        return self._held.get(name) is not None
+
     def doubt(self) -> None:
         """Commands may have been lost, so everything is sent again."""
         self._held = dict.fromkeys(self._sent | self._held)

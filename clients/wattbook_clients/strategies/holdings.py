@@ -46,6 +46,10 @@ class Holding(Step):
         return (self, *self.further)
 
     @property
+    def has_bids(self) -> bool:
+        return self.tif == "auction" or bool(self.further)
+
+    @property
     def free(self) -> int:
         return self.have - self.committed if self.lowest <= self.highest else 0
 

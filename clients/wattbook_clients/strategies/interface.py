@@ -3,10 +3,10 @@
 A strategy says what it wants. Its `Trader` turns that into commands, and keeps them within its `Need`.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from random import Random
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 from wattbook.protocol.commands import Leg, Option, Side
 from wattbook.protocol.events import LineRoom, Scheduled
@@ -22,6 +22,29 @@ def no_room_limits(period: str) -> tuple[LineRoom, ...]:
     return ()
 
 
+class Trading(Protocol):
+    """How a bot trades, and what it has in the market."""
+
+    rounds: int
+    """Of continuous trading, in each period. With 0 the bot trades in auctions alone."""
+    auctions: bool
+    """Whether auctions are planned."""
+    takes_updates: bool
+    """Whether forecasts and measurements may arrive while it runs."""
+
+    def views(self, period: str) -> list["View"]:
+        """One for each side, buying first. There are none before the bot has taken the period on."""
+
+    def offered(self, period: str, side: Side) -> float:
+        """What its orders could still trade. One that is being cancelled counts until the market confirms."""
+
+    def can_quote(self, period: str) -> bool:
+        """False once a simulation has played the period's rounds. Live, a need that grows gets new ones."""
+
+    def is_declared(self, resource: str) -> bool:
+        """False where the next `declare` will send this resource, changed or not."""
+
+
 @dataclass(frozen=True)
 class Context:
     name: str
@@ -32,10 +55,13 @@ class Context:
     random: Random
     """Seeded for this bot. A strategy that draws only from here is repeatable."""
     revised: set[str] = field(default_factory=set, repr=False, compare=False)
+    fresh: dict[str, dict[str, float]] = field(default_factory=dict, repr=False, compare=False)
+    """By period: the rows that updates have put in place of the profile's."""
+    trading: Trading = field(init=False, repr=False, compare=False)
 
     def row(self, period: str) -> dict[str, float] | None:
-        """The profile's values for a period, or None where it does not cover it."""
-        return self.profile.row(period, self.rules)
+        """The latest forecast's or else the profile's values for a period, or None where there are none."""
+        return dict(self.fresh[period]) if period in self.fresh else self.profile.row(period, self.rules)
 
     def revise(self, *periods: str) -> None:
         """Have `need_in` asked again for these periods, before the bot's next quote or bid."""
@@ -106,6 +132,10 @@ class Bid(NamedTuple):
     quantity: float
 
 
+def bids_at_limit(views: Iterable[View]) -> list[Bid]:
+    return [Bid(view.period, view.limit, view.left) for view in views if view.left]
+
+
 class Block(NamedTuple):
     """A flexible order, of which at most one option is awarded. Its name tells it from the bot's others."""
 
@@ -148,6 +178,8 @@ class Strategy:
     columns: ClassVar[tuple[str, ...]] = ("quantity", "limit")
     """What its profile must hold."""
     optional_columns: ClassVar[tuple[str, ...]] = ()
+    measurements: ClassVar[tuple[str, ...]] = ()
+    """The names that `on_measurement` takes."""
     default_side: ClassVar[BotSide | None] = None
     """Its side where a scenario or the command line names none."""
     flexible: ClassVar[bool] = False
@@ -180,6 +212,22 @@ class Strategy:
     def declare(self, periods: Sequence[str]) -> Iterable[Resource]:
         """Just before `bid`: all the resources that it offers. Changes are sent, and others withdrawn."""
         return ()
+
+    def on_open(self, periods: Sequence[str]) -> None:
+        """These are the open periods now. A simulation opens one day at a time."""
+
+    def on_forecast(self) -> None:
+        """An update has changed some rows. Their needs are asked again without `context.revise`."""
+
+    def on_measurement(self, values: Mapping[str, float | str], time: float) -> None:
+        """What was measured at this market time. Raise InputError to have the update ignored."""
+
+    def review(self) -> None:
+        """Before the next quote or bid, if any event or update has come: the place to revise needs."""
+
+    def schedule(self, period: str) -> dict[str, float]:
+        """What its devices should do in an open or running period, for the published schedule."""
+        return {}
 
     def on_schedule(self, event: Scheduled) -> None:
         """An auction has added to one of its resources' output. After a restart, earlier ones come again."""

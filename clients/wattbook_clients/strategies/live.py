@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
@@ -24,6 +24,7 @@ from wattbook.protocol.public import AuctionReport
 from wattbook_clients.sdk.client import Client
 from wattbook_clients.sdk.errors import NoAnswer
 from wattbook_clients.strategies.bot import MAX_ROUNDS, Bot
+from wattbook_clients.strategies.home.link import Home, HomeLink
 from wattbook_clients.strategies.interface import Fill
 from wattbook_clients.strategies.parameters import check_range
 from wattbook_clients.strategies.rules import Rules
@@ -45,13 +46,14 @@ class StrategyError(WattbookError):
 @dataclass(frozen=True, kw_only=True)
 class Pace:
     rounds: int = 15
+    """With 0 it trades in auctions alone, and a strategy that only quotes bids its limit there."""
     round_seconds: float = 1.0
     """In real time, also where the market's clock runs faster."""
     ahead: int | None = None
     """How many of the nearest open periods to trade; by default all."""
 
     def __post_init__(self) -> None:
-        check_range(self, "rounds", low=1, high=MAX_ROUNDS)
+        check_range(self, "rounds", low=0, high=MAX_ROUNDS)
         check_range(self, "round_seconds", low=0.01, high=86_400)
         check_range(self, "ahead", low=1)
 
@@ -63,30 +65,50 @@ async def run_bot(
     *,
     seed: int = 0,
     on_fill: Callable[[Fill], object] | None = None,
+    home: Home | None = None,
 ) -> None:
     """Trade until cancelled, then cancel the open orders and withdraw the resources.
 
     The bot must be the participant's only program. Connect the client under the bot's name, with
-    `public_trades=True` if the strategy looks at trades.
+    `public_trades=True` if the strategy looks at trades. `home` says where fresh forecasts and measurements
+    come from, and where the schedule goes.
     """
     if client.name != bot.name:
         raise ValueError(f"the bot is called {bot.name!r}, but its client {client.name!r}")
-    runner = _Runner(client, bot, pace or Pace(), seed, on_fill)
-    try:
-        await runner.run()
-    finally:
-        await runner.leave()
+    link = HomeLink(home or Home(), type(bot.strategy))
+    runner = _Runner(client, bot, pace or Pace(), seed, on_fill, link)
+    async with link.connected():
+        try:
+            await runner.run()
+        finally:
+            await runner.leave()
 
 
 class _Runner:
     def __init__(
-        self, client: Client, bot: Bot, pace: Pace, seed: int, on_fill: Callable[[Fill], object] | None
+        self,
+        client: Client,
+        bot: Bot,
+        pace: Pace,
+        seed: int,
+        on_fill: Callable[[Fill], object] | None,
+        home: HomeLink,
     ) -> None:
         self._client = client
         self._pace = pace
         self._on_fill = on_fill
         rules = Rules.of(client.status)
-        self._trader = Trader(bot, rules, rounds=pace.rounds, seed=seed, id_prefix=f"{client.new_id()}-")
+        self._trader = Trader(
+            bot,
+            rules,
+            rounds=pace.rounds,
+            seed=seed,
+            id_prefix=f"{client.new_id()}-",
+            auctions=client.status.next_auction is not None or not pace.rounds,
+            takes_updates=bool(home.sources),
+        )
+        self._home = home
+        self._periods: Sequence[str] = ()
         self._trader.room_in = lambda period: client.book(period).room
         self._bus = bot.bus
         self._rounds: dict[str, int] = {}
@@ -110,6 +132,9 @@ class _Runner:
                     await self._play_round()
                 else:
                     self._take_events()
+                if self._recalled_seq is not None:
+                    with self._strategy_code():
+                        self._home.publish(self._client, self._trader)
             except NoAnswer as error:
                 log.warning("%s: %s; it will cancel its orders and start afresh", self._client.name, error)
                 self._drop_answers()
@@ -152,13 +177,16 @@ class _Runner:
             fills += [
                 one
                 for one in page.events
-                if isinstance(one, Trade | Awarded | Scheduled) and str(one.period) >= oldest
+                # A store's charge follows from all its schedules, however old.
+                if isinstance(one, Scheduled)
+                or (isinstance(one, Trade | Awarded) and str(one.period) >= oldest)
             ]
             since = page.until
             if since >= page.seq:
                 break
         with self._strategy_code():
             for fill in fills:
+                self._home.schedule.add(fill, self._client.name)
                 self._trader.handle(fill)
         return since
 
@@ -171,10 +199,14 @@ class _Runner:
             await self._learn_bus()
         self._take_events()
         periods = self._follow_periods()
+        if self._home.sources:
+            await self._home.take_updates(client, trader, self._strategy_code)
+            self._take_events()
+            periods = self._follow_periods()
         with self._strategy_code():
             if report is not None:
                 self._auction = report
-                trader.strategy.on_auction(report)
+                trader.hear(report)
             trader.refresh()
             while trader.reopened:
                 self._rounds.pop(trader.reopened.pop(), None)
@@ -222,7 +254,7 @@ class _Runner:
         rounds_left = (self._gate(period) - self._client.time) / status.speed / pace.round_seconds
         played = self._rounds.get(period, 0)
         if played >= pace.rounds:
-            self._trader.stand(period)
+            self._trader.stand(period, Ticker(*self._best(period)))
             return
         self._rounds[period] = max(played + 1, pace.rounds - int(max(rounds_left, 0)))
         ticker = self._tickers[period]
@@ -245,6 +277,9 @@ class _Runner:
         if periods:
             with self._strategy_code():
                 self._trader.close_before(periods[0])
+                if periods != self._periods and self._recalled_seq is not None:
+                    self._periods = periods
+                    self._trader.announce(periods)
                 self._trader.open(periods)
             self._tickers = {period: self._tickers.get(period) or Ticker() for period in periods}
             self._rounds = {
@@ -278,6 +313,7 @@ class _Runner:
         elif isinstance(event, Scheduled) and self._on_fill is not None and event.quantity:
             side: Side = "sell" if event.quantity > 0 else "buy"
             self._on_fill(Fill(str(event.period), event.price, abs(event.quantity), side))
+        self._home.schedule.add(event, self._client.name)
         with self._strategy_code():
             self._trader.handle(event)
 

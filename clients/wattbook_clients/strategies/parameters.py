@@ -1,5 +1,6 @@
 """Checks that strategies share for their parameters."""
 
+from collections.abc import Mapping
 from math import isfinite
 
 from wattbook.protocol.errors import InputError
@@ -29,3 +30,10 @@ def check_order(owner: object, smaller: str, larger: str, *, strictly: bool = Fa
     if first is not None and second is not None and (first > second or (strictly and first == second)):
         relation = "above" if strictly else "at least"
         raise InputError(f"{second:g} must be {relation} {smaller}, which is {first:g}", field=larger)
+
+
+def measured_number(values: Mapping[str, float | str], name: str, most: float) -> float:
+    value = values[name]
+    if isinstance(value, str) or not 0 <= value <= most:
+        raise InputError(f"{value!r:.40} is not a number from 0 to {most:g}", field=name)
+    return value

@@ -23,16 +23,16 @@ from wattbook.formats.tables import DEFAULT_OPTIONS, Table, TableOptions
 from wattbook.protocol.errors import InputError
 from wattbook.protocol.periods import format_time, parse_time
 from wattbook.protocol.settings import Settings
-from wattbook_clients.strategies.profiles import BotSide, Profile
+from wattbook_clients.strategies.profiles import ENERGY_COLUMNS, BotSide, Profile
 from wattbook_clients.strategies.rules import Rules
 
 MAX_ROWS = 200_000
 """More than five years of quarter-hours."""
 
+_HOME_COLUMNS = {"load", "generation"}
 _POWER: tuple[Dimension, ...] = ("power",)
 _UNITS: dict[str, tuple[Dimension, ...]] = {
-    "quantity": ("energy", "power"),
-    "actual": ("energy", "power"),
+    **dict.fromkeys(ENERGY_COLUMNS, ("energy", "power")),
     "limit": ("price",),
 }
 
@@ -67,12 +67,16 @@ def read_profile(
 ) -> Profile:
     """Read these columns, and `period` and `actual` if they are there. A constant replaces its column.
 
-    Given its `use`, a meter export can be the `quantity`, or a price download the `limit`.
+    Given its `use`, a meter export can be the `quantity`, or a price download the `limit`. Where `load` and
+    `generation` are optional, a meter export gives those.
     """
     constants = constants or {}
     required = [name for name in columns if name not in constants]
     optional = [name for name in ("actual", *optional) if name not in constants and name not in required]
     units = _UNITS | {name: _POWER for name in (*required, *optional) if name.endswith("_mw")}
+    is_home = not required and _HOME_COLUMNS.issubset(optional)
+    if is_home:
+        units["price"] = ("price",)
     names = Spellings(TIME_NAMES, units if use else {}, silent=" ".join(constants))
     if use and required and set(required) <= {"quantity", "limit"}:
         found = own_header(path, options, names, "participant", *required).positions
@@ -84,6 +88,11 @@ def read_profile(
                     raise
                 cause = f"there is no column {required[0]}, and as a supplier's file: {error.cause}"
                 raise InputError(cause, file=path, field=error.field) from None
+    if use and is_home:
+        own = [name for name in optional if name != "actual"]
+        found = own_header(path, options, names, "participant", *own).positions
+        if "participant" in found or found.keys().isdisjoint(own):
+            return _home_from_export(path, options, use)
     fields: list[Any] = [(name, float) for name in required]
     fields += [(name, float | None, None) for name in optional]
     row_type = defstruct("ProfileRow", [*fields, ("period", SeriesTime | int | None, None)])
@@ -122,7 +131,8 @@ def make_profile(
     }
     for name in constants:
         if name not in columns:
-            raise InputError(f"this strategy takes none: its profile holds {', '.join(columns)}", field=name)
+            held = ", ".join(columns or optional)
+            raise InputError(f"this strategy takes none: its profile holds {held}", field=name)
     return (
         Profile(constants) if path is None else read_profile(path, columns, constants, options, optional, use)
     )
@@ -139,8 +149,7 @@ def _from_export(
         cause = "for a meter export give the limit as a number, and for a price download the quantity"
         raise InputError(cause, file=path)
     market, name = use.market, required[0]
-    if options.timezone == market.timezone:  # the default, which a zone in the header overrules
-        options = replace(options, timezone=None)
+    options = _in_files_zone(options, market)
     if name == "limit":
         priced = read_price_download(path, market, options)
         report(path, priced.notes, None)
@@ -153,16 +162,47 @@ def _from_export(
         values = {at: max(sign * net, 0.0) + 0.0 for at, net in _net_energy(path, market, options).items()}
         if values and not any(values.values()):
             raise InputError(f"the meter shows nothing to {use.side} in any period", file=path)
-    if values and parse_time(max(values)) >= use.start:
-        periods = sorted(values)
-        return _Recorded({name: [values[at] for at in periods], **constants}, periods=periods, file=path)
-    slots: list[list[float]] = [[] for _ in range(use.rules.periods_per_day)]
-    for period, value in values.items():
-        slots[use.rules.slot(period)].append(value)
+    return _dated_or_mean_day(path, {name: values}, constants, use)
+
+
+def _home_from_export(path: str | PathLike[str], options: TableOptions, use: Use) -> Profile:
+    try:
+        fed_in = _net_energy(path, use.market, _in_files_zone(options, use.market))
+    except InputError as error:
+        if error.line:
+            raise
+        cause = f"there is no column load, generation or price, and as a meter export: {error.cause}"
+        raise InputError(cause, file=path, field=error.field) from None
+    columns = {
+        name: {period: max(sign * net, 0.0) + 0.0 for period, net in fed_in.items()}
+        for name, sign in (("load", -1), ("generation", 1))
+    }
+    return _dated_or_mean_day(path, columns, {}, use)
+
+
+def _in_files_zone(options: TableOptions, market: Settings) -> TableOptions:
+    """The market's zone is only the default, which a zone in the header overrules."""
+    return replace(options, timezone=None) if options.timezone == market.timezone else options
+
+
+def _dated_or_mean_day(
+    path: str | PathLike[str],
+    columns: Mapping[str, Mapping[str, float]],
+    constants: Mapping[str, float],
+    use: Use,
+) -> Profile:
+    periods = sorted(next(iter(columns.values())))
+    if periods and parse_time(periods[-1]) >= use.start:
+        dated = {name: [values[at] for at in periods] for name, values in columns.items()}
+        return _Recorded({**dated, **constants}, periods=periods, file=path)
+    slots: list[list[str]] = [[] for _ in range(use.rules.periods_per_day)]
+    for period in periods:
+        slots[use.rules.slot(period)].append(period)
     if not all(slots):
         raise InputError("the file ends before trading starts, and holds no whole day to repeat", file=path)
     report(path, ["the file ends before trading starts, so its mean day is repeated"], None)
-    return Profile({name: list(map(fmean, slots)), **constants}, file=path)
+    means = {name: [fmean(values[at] for at in slot) for slot in slots] for name, values in columns.items()}
+    return Profile({**means, **constants}, file=path)
 
 
 def _net_energy(path: str | PathLike[str], market: Settings, options: TableOptions) -> dict[str, float]:

@@ -6,7 +6,7 @@ from functools import cached_property
 from itertools import pairwise
 from math import isfinite
 from os import PathLike
-from typing import Literal
+from typing import Any, Literal
 
 from wattbook.protocol.errors import InputError
 from wattbook.protocol.periods import format_time, parse_time, period_start
@@ -14,6 +14,7 @@ from wattbook_clients.strategies.parameters import LARGEST
 from wattbook_clients.strategies.rules import Rules
 
 BotSide = Literal["buy", "sell", "both"]
+ENERGY_COLUMNS = ("quantity", "actual", "load", "generation", "actual_generation")
 
 
 @dataclass(frozen=True)
@@ -31,10 +32,11 @@ class Profile:
         index = self.index(period, rules)
         if index is None:
             return None
-        return {
-            name: value if isinstance(value, int | float) else value[index]
-            for name, value in self.values.items()
-        }
+        return {name: column[index] if varies else column for name, column, varies in self._columns}
+
+    @cached_property
+    def _columns(self) -> list[tuple[str, Any, bool]]:
+        return [(name, column, not isinstance(column, int | float)) for name, column in self.values.items()]
 
     def index(self, period: str, rules: Rules) -> int | None:
         return rules.slot(period) if self.periods is None else self.dated_rows.get(period)
@@ -59,8 +61,12 @@ class Profile:
         for name, column in self.values.items():
             if not isinstance(column, int | float):
                 self._check_length(len(column), rules)
-            for index, value in enumerate([column] if isinstance(column, int | float) else column):
-                if cause := _fault(name, value, rules, side):
+            values = [column] if isinstance(column, int | float) else column
+            extremes = min(values, default=0), max(values, default=0)
+            if isfinite(sum(values)) and not any(value_fault(name, one, rules, side) for one in extremes):
+                continue
+            for index, value in enumerate(values):
+                if cause := value_fault(name, value, rules, side):
                     raise self.error(cause, name, index)
 
     def _check_length(self, length: int, rules: Rules) -> None:
@@ -87,11 +93,11 @@ class Profile:
                 raise self.error(cause, "period", index)
 
 
-def _fault(column: str, value: float, rules: Rules, side: BotSide) -> str | None:
+def value_fault(column: str, value: float, rules: Rules, side: BotSide) -> str | None:
     if not (isfinite(value) and abs(value) <= LARGEST):
         return f"{value} is not a number within ±{LARGEST:g}"
     is_net = column == "actual" and side == "both"
-    if value < 0 and not is_net and (column in ("quantity", "actual") or column.endswith("_mw")):
+    if value < 0 and not is_net and (column in ENERGY_COLUMNS or column.endswith("_mw")):
         return f"{value:g} is negative"
     if column == "limit" and side == "sell" and value > rules.price_max:
         return f"the cost {value:g} is above the market's price cap of {rules.price_max:g}"

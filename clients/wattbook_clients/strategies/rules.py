@@ -9,7 +9,7 @@ from msgspec import Struct
 
 from wattbook.protocol.periods import day_periods, parse_time
 from wattbook.protocol.public import Status
-from wattbook.protocol.settings import Limits, Settings
+from wattbook.protocol.settings import Limits, Settings, SettlementSettings
 
 
 class Rules(Struct, frozen=True, kw_only=True):
@@ -22,6 +22,8 @@ class Rules(Struct, frozen=True, kw_only=True):
     period_minutes: int
     timezone: str
     max_legs: int = Limits().legs_per_order
+    settlement: SettlementSettings = SettlementSettings()
+    """The grid's prices, the fees and the tax."""
 
     @classmethod
     def of(cls, market: Settings | Status) -> Self:
@@ -35,6 +37,7 @@ class Rules(Struct, frozen=True, kw_only=True):
             period_minutes=market.period_minutes,
             timezone=market.timezone,
             max_legs=market.limits.legs_per_order,
+            settlement=market.settlement or SettlementSettings(),
         )
 
     @property
@@ -48,6 +51,11 @@ class Rules(Struct, frozen=True, kw_only=True):
     @property
     def units_per_mwh(self) -> float:
         return 1000.0 if self.unit == "kWh" else 1.0
+
+    @property
+    def kw_per_unit(self) -> float:
+        """The power that delivers one unit of energy in one period."""
+        return 1000 / self.units_per_mwh / self.period_hours
 
     def slot(self, period: str) -> int:
         """A period's place on the local clock, from 0. The two 02:00s of a 25-hour day share one."""

@@ -11,6 +11,8 @@ from random import Random
 
 from wattbook.protocol.commands import Side
 from wattbook.protocol.events import Awarded, Cancelled, Event, Rejected, Scheduled, Trade
+from wattbook.protocol.periods import format_time, parse_time
+from wattbook.protocol.public import AuctionReport
 from wattbook_clients.strategies.bot import Bot, naming
 from wattbook_clients.strategies.declarations import Declarations
 from wattbook_clients.strategies.holdings import Holding
@@ -25,6 +27,7 @@ from wattbook_clients.strategies.interface import (
     Spread,
     Strategy,
     View,
+    bids_at_limit,
     no_room_limits,
 )
 from wattbook_clients.strategies.orders import OpenQuotes
@@ -54,20 +57,37 @@ class _Desk:
     last_quote: tuple[float, int] | None = None
 
 
+_REVIEW = ""
+"""Among the revised periods, it asks only for the strategy's `review`."""
+
+
 class _Retired(Strategy):
     def need(self, row: dict[str, float]) -> Need:
         return Need(0.0, 0.0)
 
 
 class Trader:
-    def __init__(self, bot: Bot, rules: Rules, *, rounds: int, seed: int, id_prefix: str = "") -> None:
+    def __init__(
+        self,
+        bot: Bot,
+        rules: Rules,
+        *,
+        rounds: int,
+        seed: int,
+        id_prefix: str = "",
+        auctions: bool = True,
+        takes_updates: bool = False,
+    ) -> None:
         """Checks the bot against the rules and starts its strategy."""
         self.bot = bot
         self.strategy = strategy = bot.strategy
-        self.quotes = self._overrides("quote")
+        self.rounds, self.auctions, self.takes_updates = rounds, auctions, takes_updates
+        self.quotes = rounds > 0 and self._overrides("quote")
+        self._bids_limit = not rounds and self._overrides("quote") and not self._overrides("bid")
+        self.reviews = self._overrides("review")
         self._watches = self._overrides("watch")
         self._declares = self._overrides("declare")
-        self.bids = self._overrides("bid") or self._declares
+        self.bids = self._overrides("bid") or self._declares or self._bids_limit
         self.hears_auctions = self.bids or self._overrides("on_auction")
         self.outbox = Outbox(id_prefix)
         self.declarations = Declarations(bot.bus, rules.max_legs, self.outbox)
@@ -75,21 +95,60 @@ class Trader:
         """The periods where a revised need gave it more to trade. Live, their rounds start anew."""
         self.room_in: RoomSource = no_room_limits
         """Whoever connects it to a market sets this before any period opens."""
-        self._rounds = rounds
         sides: tuple[Side, ...] = ("buy", "sell") if bot.side == "both" else (bot.side,)
         self._sides = [OpenQuotes(side, bot.bus, rules, self.outbox) for side in sides]
         self._desks: dict[str, tuple[_Desk, ...]] = {}
-        self._first_open = ""
+        self.first_open = self._last_played = ""
         random = Random(f"{seed}/{bot.name}")
         strategy.context = self._context = Context(bot.name, bot.side, bot.bus, bot.profile, rules, random)
+        object.__setattr__(self._context, "trading", self)
         self._revised = self._context.revised
         with naming(bot.name):
             bot.profile.check(rules, strategy.columns, bot.side)
             strategy.start()
 
+    @property
+    def periods(self) -> list[str]:
+        """Those that it has taken on."""
+        return list(self._desks)
+
+    def hear(self, report: AuctionReport) -> None:
+        self.strategy.on_auction(report)
+        self.ask_for_review()
+
+    def announce(self, periods: Sequence[str]) -> None:
+        """Tell the strategy of all open periods, before it takes any of them on."""
+        self.strategy.on_open(periods)
+        if fresh := self._context.fresh:  # a day's closed periods stay, as some may not have run yet
+            oldest = format_time(parse_time(periods[0]) - 86_400)
+            for period in [period for period in fresh if period < oldest]:
+                del fresh[period]
+        self.ask_for_review()
+
+    def ask_for_review(self) -> None:
+        if self.reviews:
+            self._revised.add(_REVIEW)
+
+    def end_rounds(self, period: str) -> None:
+        """In a simulation, where each period's rounds are played once, in delivery order."""
+        self._last_played = period
+        self.ask_for_review()
+
+    def can_quote(self, period: str) -> bool:
+        return self.quotes and period > self._last_played
+
+    def is_declared(self, resource: str) -> bool:
+        return self.declarations.holds(resource)
+
+    def offered(self, period: str, side: Side) -> float:
+        for desk in self._desks.get(period, ()):
+            if desk.view.side == side and (lots := desk.holding.committed - desk.holding.filled) > 0:
+                return desk.orders.bounds.quantity(lots)
+        return 0.0
+
     def open(self, periods: Sequence[str]) -> None:
         """Take on the periods that are now open, in delivery order and spelt in UTC."""
-        self._first_open = periods[0]
+        self.first_open = periods[0]
         for period in periods:
             if period not in self._desks:
                 self._open(period)
@@ -107,6 +166,7 @@ class Trader:
         self.declarations.doubt()
         for orders in self._sides:
             orders.clear()
+        self.ask_for_review()
 
     def retire(self) -> None:
         """After the strategy has failed: keep counting fills, but never call it again."""
@@ -122,6 +182,9 @@ class Trader:
 
     def refresh(self) -> None:
         """Ask again for the needs that the strategy has revised."""
+        if not self._revised:
+            return
+        self.strategy.review()
         periods = sorted(self._desks.keys() & self._revised)
         self._revised.clear()
         for period in periods:
@@ -169,9 +232,12 @@ class Trader:
             desk.last_quote = view.price, lots
         return True
 
-    def stand(self, period: str) -> None:
+    def stand(self, period: str, ticker: Ticker | None = None) -> None:
         """After the last round: keep the last quote in the book while anything is left."""
         for desk in self._desks.get(period, ()):
+            if ticker and (desk.view.best_bid, desk.view.best_ask) != (ticker.best_bid, ticker.best_ask):
+                desk.view.best_bid, desk.view.best_ask = ticker.best_bid, ticker.best_ask
+                self.ask_for_review()
             if desk.last_quote and desk.holding.order is None:
                 desk.orders.want(desk.holding, *desk.last_quote, "gtc")
 
@@ -183,7 +249,8 @@ class Trader:
             self.declarations.want(self.strategy.declare(periods), periods)
         for index, orders in enumerate(self._sides):
             desks = [self._desks[period][index] for period in periods]
-            wanted = list(self.strategy.bid([desk.view for desk in desks]))
+            views = [desk.view for desk in desks]
+            wanted = list(bids_at_limit(views) if self._bids_limit else self.strategy.bid(views))
             if stray := [order for order in wanted if not isinstance(order, Bid | Block | Spread)]:
                 raise TypeError(f"bid() must give Bid, Block and Spread objects, not {stray[0]!r}")
             self.refresh()
@@ -192,12 +259,16 @@ class Trader:
                 if isinstance(order, Bid):
                     curves[order.period].append(order)
             for desk in desks:
+                if desk.view.period not in curves and not desk.holding.has_bids:
+                    continue
                 if (price := orders.want_bids(desk.holding, curves[desk.view.period])) is not None:
                     desk.view.price = price
             orders.blocks.want([order for order in wanted if not isinstance(order, Bid)])
 
     def handle(self, event: Event) -> None:
         """Take in one of the bot's own events. Fills must come once each."""
+        if self.reviews and isinstance(event, Trade | Awarded | Cancelled | Rejected):
+            self._revised.add(_REVIEW)
         for orders in self._sides:
             if isinstance(event, Trade):
                 if orders.side == "buy" and event.buyer == self.bot.name:
@@ -228,7 +299,7 @@ class Trader:
         desks = []
         for orders in self._sides:
             need = self.strategy.need_in(period, orders.side, row)
-            view = View(period, orders.side, *need, 0.0, self._rounds, _room_in=self.room_in)
+            view = View(period, orders.side, *need, 0.0, self.rounds, _room_in=self.room_in)
             desks.append(_Desk(view, orders.open(period, need), orders))
             self._show_need(desks[-1], need)
         self._desks[period] = tuple(desks)
@@ -239,7 +310,7 @@ class Trader:
         desk.portion = ceil(desk.holding.have * self.bot.portion - 1e-9)
 
     def _desks_of(self, period: str) -> tuple[_Desk, ...]:
-        if period not in self._desks and period >= self._first_open:
+        if period not in self._desks and period >= self.first_open:
             self._open(period)  # after a restart, the history may be newer than the list of open periods
         return self._desks.get(period, ())
 

@@ -25,8 +25,8 @@ if TYPE_CHECKING:
     from wattbook_clients.strategies import Fill
 
 _STRATEGY_HELP = (
-    "three-stage, zip, zero-intelligence, truthful, sealed-truthful, flexible-plant, vpp, bayesian, "
-    "historical-average, demand-response, contract, or your own as mymodule:MyBot."
+    "three-stage, zip, zero-intelligence, truthful, sealed-truthful, flexible-plant, vpp, prosumer, "
+    "battery, ev, bayesian, historical-average, demand-response, contract, or your own as mymodule:MyBot."
 )
 _VERBS = {"buy": "bought", "sell": "sold"}
 
@@ -46,9 +46,26 @@ def bot(
     parameters: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A parameter of the strategy.")
     ] = None,
+    updates: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="PLACE",
+            help="Fresh forecasts and measurements: a file that changes, or mqtt://host:port/topic. "
+            "NAME=PLACE holds one measurement's value. May be repeated.",
+        ),
+    ] = None,
+    schedule: Annotated[
+        str | None, typer.Option(metavar="PLACE", help="Publish its schedule to this file or topic.")
+    ] = None,
+    home_password: Annotated[
+        str | None, typer.Option(envvar="WATTBOOK_HOME_PASSWORD", help="For the broker of those topics.")
+    ] = None,
+    home_ca_file: Annotated[Path | None, typer.Option(metavar="FILE", help="Likewise, for TLS.")] = None,
     portion: Annotated[float, typer.Option(metavar="SHARE", help="Of the quantity, in one quote.")] = 1.0,
     bus: Annotated[str | None, typer.Option("--bus", metavar="BUS", help="Where it trades.")] = None,
-    rounds: Annotated[int, typer.Option(metavar="N", help="Rounds for each period.")] = 15,
+    rounds: Annotated[
+        int, typer.Option(metavar="N", help="Rounds for each period; 0 for auctions alone.")
+    ] = 15,
     round_seconds: Annotated[float, typer.Option(metavar="S", help="Real time between rounds.")] = 1.0,
     ahead: Annotated[int | None, typer.Option(metavar="N", help="Trade only the nearest periods.")] = None,
     seconds: Annotated[float | None, typer.Option(metavar="S", min=0, help="Stop after this long.")] = None,
@@ -66,9 +83,10 @@ def bot(
     import traceback
 
     from wattbook_clients import Client, run
-    from wattbook_clients.strategies import Bot, Pace, StrategyError, run_bot
+    from wattbook_clients.strategies import Bot, Home, Pace, StrategyError, run_bot
     from wattbook_clients.strategies.bot import choose_side
     from wattbook_clients.strategies.catalogue import find_strategy, make_strategy
+    from wattbook_clients.strategies.home.link import HomeLink
     from wattbook_clients.strategies.profile_file import Use, make_profile
     from wattbook_clients.strategies.rules import Rules
 
@@ -76,6 +94,10 @@ def bot(
     made = make_strategy(kind, _nested(parameters or []))
     pace = Pace(rounds=rounds, round_seconds=round_seconds, ahead=ahead)
     chosen = choose_side(kind, side)
+    home = Home(
+        updates=updates or (), schedule=schedule, password=home_password, ca_file=home_ca_file, tables=tables
+    )
+    first_table = HomeLink(home, kind).first_table  # which also names a wrong place before connecting
     tally = _Tally(chosen, quiet=as_json)
 
     async def trade() -> None:
@@ -86,11 +108,12 @@ def bot(
             # Only now is the time zone known in which a profile's times are meant.
             options = tables.in_zone(client.status.timezone)
             use = Use(Rules.of(client.status), chosen, client.time)
-            values = make_profile(profile, kind.columns, quantity, limit, options, kind.optional_columns, use)
+            file = profile or first_table
+            values = make_profile(file, kind.columns, quantity, limit, options, kind.optional_columns, use)
             player = Bot(client.name, made, chosen, values, bus=bus, portion=portion)
             with suppress(TimeoutError):
                 async with asyncio.timeout(seconds):
-                    await run_bot(client, player, pace, seed=seed, on_fill=tally.add)
+                    await run_bot(client, player, pace, seed=seed, on_fill=tally.add, home=home)
 
     log_to_stderr("warning")
     try:

@@ -62,7 +62,7 @@ def _struct_table(name: str, kind: type[Struct], rows: Iterable[Struct]) -> Tabl
     return Table(name, kind.__struct_fields__, (tidy(astuple(row)) for row in rows))
 
 
-def simulation_report(result: Simulation, title: str) -> Report:
+def simulation_report(result: Simulation, title: str, about: str = "") -> Report:
     unit, efficiency = result.settings.unit, result.efficiency
     headlines = [
         Headline("Trades", len(result.trades)),
@@ -75,6 +75,7 @@ def simulation_report(result: Simulation, title: str) -> Report:
     if efficiency is not None:
         note += f" Allocative efficiency is {efficiency:.1%}."
     notes = [
+        *([about] if about else []),
         note,
         *(f"Rejected as {reason}: {count:,} commands." for reason, count in result.rejected.items()),
     ]
