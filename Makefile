@@ -24,15 +24,20 @@ demo: $(VENV)/.installed
 install: $(VENV)/.installed
 
 # Everything on the compiled core, then what depends most on the core on its interpreted source.
-test: $(VENV)/.installed-dev
-	$(BIN)/pytest -n 2 $(ARGS)
-	WATTBOOK_INTERPRETED=1 WATTBOOK_EXPECT_CORE=interpreted $(BIN)/pytest -n 2 \
-		tests/matching tests/journal tests/server/test_gateway.py tests/sdk/test_send_queue.py tests/live/test_trading.py
+# Three workers keep two cores busy, since live tests spend much of their time waiting.
+PYTEST := $(BIN)/pytest -n 3
+INTERPRETED := WATTBOOK_INTERPRETED=1 WATTBOOK_EXPECT_CORE=interpreted $(PYTEST) \
+	tests/matching tests/journal tests/server/test_gateway.py tests/sdk/test_send_queue.py tests/live/test_trading.py
 
-# The whole suite, so that no test that reads WATTBOOK_LONG can be left out.
+test: $(VENV)/.installed-dev
+	$(PYTEST) $(ARGS)
+	$(INTERPRETED) --ignore tests/matching/test_ac_room.py -k "not migration"
+
+# The whole suite, so that no test that reads WATTBOOK_LONG can be left out. Two workers, since some check waits.
 test-long: $(VENV)/.installed-dev
 	$(BIN)/python -m pip install --quiet $(PINS) simbench
 	WATTBOOK_LONG=1 $(BIN)/pytest -n 2 --timeout 3600 $(ARGS)
+	$(INTERPRETED)
 
 docs: $(VENV)/.installed-dev
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --doctree-dir build/doctrees docs build/site

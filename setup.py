@@ -24,6 +24,26 @@ class BuildAllOrNothing(build_ext):
                 Path(self.build_lib, self.get_ext_filename(extension.name)).unlink(missing_ok=True)
             self.extensions = []
 
+    def build_extensions(self) -> None:
+        """Try the compiler first, since translating to C takes minutes on a small machine."""
+        probe = Path(self.build_temp, "probe.c")
+        probe.parent.mkdir(parents=True, exist_ok=True)
+        probe.write_text("#include <Python.h>\n")
+        self.compiler.compile([str(probe)], output_dir=self.build_temp)
+        translated = cythonize(
+            self.extensions,
+            build_dir="build/cython",
+            include_path=["engine", "clients"],
+            compiler_directives=DIRECTIVES,
+            quiet=True,
+        )
+        by_name = {extension.name: extension for extension in translated}
+        for extension in self.extensions:
+            in_c = by_name[extension.name]
+            extension.sources, extension.depends = in_c.sources, in_c.depends
+            extension.include_dirs = in_c.include_dirs
+        super().build_extensions()
+
 
 DIRECTIVES = {
     "language_level": 3,
@@ -49,13 +69,7 @@ extensions = [
 ]
 
 setup(
-    ext_modules=cythonize(
-        extensions,
-        build_dir="build/cython",
-        include_path=["engine", "clients"],
-        compiler_directives=DIRECTIVES,
-        quiet=True,
-    ),
+    ext_modules=extensions,
     cmdclass={"build_ext": BuildAllOrNothing},
     options={"build_ext": {"parallel": os.cpu_count()}},
 )

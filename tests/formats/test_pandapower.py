@@ -74,9 +74,7 @@ def test_prices_with_losses_and_voltage_limits_are_pandapowers(pandapower, most_
     plant = pandapower.create_sgen(net, 17, 0, controllable=True, **limits)
     pandapower.create_poly_cost(net, plant, "sgen", cost, cp2_eur_per_mw2=1)
     result = clear(from_pandapower(net, Settings(network=NetworkSettings(model="ac"))))
-    pandapower.runopp(
-        net, numba=False, delta=1e-12, **{f"PDIPM_{name}TOL": 1e-9 for name in ("COST", "COMP")}
-    )
+    pandapower.runopp(net, numba=False, delta=1e-12, PDIPM_COSTTOL=1e-9, PDIPM_COMPTOL=1e-9)
     assert prices(result) == pytest.approx(net.res_bus.lam_p.rename(str).to_dict(), abs=0.002)
     voltages = {row.bus: row.pu for row in result.voltages}
     assert voltages == pytest.approx(net.res_bus.vm_pu.rename(str).to_dict(), abs=1e-5)

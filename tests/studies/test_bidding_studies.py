@@ -1,3 +1,5 @@
+import os
+
 import pytest
 from pytest import approx
 
@@ -26,8 +28,9 @@ def test_a_confidence_interval_uses_students_t():
 
 def test_one_seed_prints_the_same_json_in_any_process(tmp_path):
     documented = blocks("docs/studies.md", "sh")[0].split()[1:]
-    first = wattbook(*documented, "--json", cwd=tmp_path).stdout
-    assert first == wattbook("study", "three-stage", "--json").stdout
+    options = ["--json"] if os.environ.get("WATTBOOK_LONG") else ["--json", "--runs", "2"]
+    first = wattbook(*documented, *options, cwd=tmp_path).stdout
+    assert first == wattbook("study", "three-stage", *options).stdout
     assert {"report.html", "summary.csv", "quotes.csv"} <= {path.name for path in tmp_path.glob("results/*")}
 
 
