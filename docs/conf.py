@@ -30,6 +30,7 @@ default_role = "code"
 add_module_names = False
 autodoc_member_order = "bysource"
 autodoc_preserve_defaults = True
+autodoc_inherit_docstrings = False  # those of other libraries are in other markups
 toc_object_entries_show_parents = "hide"
 maximum_signature_line_length = 100
 
