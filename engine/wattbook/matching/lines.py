@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 
 _PLENTY = 2**61
 _END = 2**31
+_MOST_HINTS = 2**14
 
 
 class Lines:
@@ -30,6 +31,10 @@ class Lines:
                 cells += [line, factor]
         self.starts = array("q", starts)
         self.cells = array("q", cells)  # for each zone: line, factor, line, factor, ..., _END, 0
+        # For pairs of zones, the line that last stood between them: pair + 1, place in `left`, factor.
+        self.zone_count = len(rows)
+        self.last_hint = min(2 ** (len(rows) ** 2).bit_length(), _MOST_HINTS) - 1
+        self.hints = array("q", [0]) * (3 * self.last_hint + 3)
 
 
 class Room:
@@ -49,6 +54,13 @@ class Room:
     def between(self, seller: int, buyer: int) -> int:
         """The most lots that can go from one zone to another. An overloaded line may only be relieved."""
         return self._walk(seller, buyer, 0)
+
+    def still_blocked(self, seller: int, buyer: int) -> bool:
+        """A quick test that may miss: whether the line that last kept these zones apart is full."""
+        lines = self.lines
+        pair = seller * lines.zone_count + buyer
+        hint = 3 * (pair & lines.last_hint)
+        return lines.hints[hint] == pair + 1 and self.left[lines.hints[hint + 1]] < lines.hints[hint + 2]
 
     def carry(self, seller: int, buyer: int, lots: int) -> None:
         """Take the room for a trade, which frees as much the other way."""
@@ -78,6 +90,9 @@ class Room:
                 self.left[loaded] -= lots * factor
                 self.left[loaded ^ 1] += lots * factor
             elif self.left[loaded] < factor:
+                pair = seller * lines.zone_count + buyer
+                hint = 3 * (pair & lines.last_hint)
+                lines.hints[hint], lines.hints[hint + 1], lines.hints[hint + 2] = pair + 1, loaded, factor
                 return 0
             else:
                 most = min(most, self.left[loaded] if factor == 1 else self.left[loaded] // factor)

@@ -16,7 +16,10 @@ cdef class Matcher:
 
     @cython.locals(resting=Order, worst=int64_t, lots=int64_t)
     cpdef match(self, Order order, list events)
-    @cython.locals(side=Side, ladder=Ladder, level=Level, found=Order, first=Order, room=int64_t)
+    @cython.locals(
+        side=Side, ladder=Ladder, level=Level, found=Order, first=Order, room=int64_t, seller=Py_ssize_t,
+        buyer=Py_ssize_t,
+    )
     cpdef Order counterpart(self, Book book, bint is_buy, Py_ssize_t zone, int64_t worst)
     cpdef bint is_self_trade(self, Order order, Order resting) except -1
     @cython.locals(state=MarketState, book=Book, seq=int64_t, ticks=double, buyer=Stake, seller=Stake)

@@ -50,20 +50,17 @@ class Matcher:
         for ladder in side.ladders:
             if ladder.ceiling < worst:
                 continue
+            seller = ladder.zone if is_buy else zone
+            buyer = zone if is_buy else ladder.zone
+            if seller != buyer and (book.room is None or book.room.still_blocked(seller, buyer)):
+                continue
             level = ladder.best()
             if level is None or level.rank < worst:
                 continue
             first: Order = level.first
             if found is not None and level.rank == worst and first.priority > found.priority:
                 continue
-            if ladder.zone == zone:
-                room = _PLENTY
-            elif book.room is None:
-                continue
-            else:
-                room = (
-                    book.room.between(ladder.zone, zone) if is_buy else book.room.between(zone, ladder.zone)
-                )
+            room = _PLENTY if seller == buyer or book.room is None else book.room.between(seller, buyer)
             if room:
                 found = first
                 worst = level.rank
