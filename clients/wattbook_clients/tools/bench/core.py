@@ -1,5 +1,6 @@
 """The matching core through its public interface: one call per command, commands built and fills read."""
 
+import gc
 import tracemalloc
 from collections.abc import Callable, Sequence
 from time import perf_counter
@@ -64,6 +65,7 @@ def prepare(
 
 def timed(job: Callable[[], float]) -> tuple[float, float]:
     """Seconds taken, and the job's result."""
+    gc.collect()  # or it would pay for the last job's market
     start = perf_counter()
     result = job()
     return perf_counter() - start, result
