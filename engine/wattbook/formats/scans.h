@@ -40,9 +40,17 @@ static inline PyObject *wattbook_cell(PyObject *block, Py_ssize_t start, Py_ssiz
     const Py_UCS1 *letters = PyUnicode_1BYTE_DATA(block) + start;
     Py_ssize_t place = -1;
     if (size <= WATTBOOK_LONGEST_KEPT && PyList_GET_SIZE(recent) > 0) {
-        uint32_t key = 0;
-        for (Py_ssize_t at = 0; at < size; at++) key = key * 31 + letters[at];
-        place = (Py_ssize_t)((uint64_t)(uint32_t)(key * 0x9E3779B1u) * (uint32_t)PyList_GET_SIZE(recent) >> 32);
+        uint64_t key = 0, word;
+        if (size < 8) {
+            for (Py_ssize_t at = 0; at < size; at++) key = key << 8 | letters[at];
+        } else {
+            for (Py_ssize_t at = 0; at < size; at += 8) {
+                memcpy(&word, letters + (at + 8 <= size ? at : size - 8), 8);
+                key = (key ^ key >> 32 ^ word) * 0xD6E8FEB86659FD93ULL;
+            }
+        }
+        key = (key ^ key >> 32) * 0x9E3779B97F4A7C15ULL >> 32;
+        place = (Py_ssize_t)(key * (uint32_t)PyList_GET_SIZE(recent) >> 32);
         PyObject *kept = PyList_GET_ITEM(recent, place);
         if (PyUnicode_CheckExact(kept) && PyUnicode_IS_ASCII(kept) && PyUnicode_GET_LENGTH(kept) == size &&
             memcmp(PyUnicode_1BYTE_DATA(kept), letters, size) == 0)

@@ -145,6 +145,8 @@ class Table(Generic[Row]):
         """Chunks of the table as columns of text, without the empty rows."""
         width = len(self._header.cells)
         named = max(index for index, cell in enumerate(self._header.cells, 1) if cell.strip())
+        # Without a header these are the first row's cells, of which the last may be empty.
+        named = max(named, 1 + max(self._header.positions.values(), default=0))
         sheets, view, skip = self._sheets, self._header.view, self._header.line
         for chunk in (
             sheets.chunks(view, skip)

@@ -288,3 +288,9 @@ def test_single_precision_numbers_mean_the_value_on_the_grid(saved, form):
 def test_a_null_still_lifts_an_accounts_limit(saved):
     [account] = commands(saved({"type": "account", "id": "o", "subject": "ann", "credit": None}))
     assert (account.credit, account.max_import_mw) == (None, UNSET)
+
+
+def test_a_gap_at_the_end_of_lobsters_first_row_is_named(tmp_path):
+    (tmp_path / "m.csv").write_text("34200.1,1,1,10,1000000,\n34200.2,1,2,10,990000,1\n")
+    with pytest.raises(InputError, match="line 1, field 'direction': the cell is empty"):
+        list(open_stream(tmp_path / "m.csv", format="lobster"))

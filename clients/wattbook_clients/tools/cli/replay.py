@@ -1,5 +1,6 @@
 """`wattbook replay`."""
 
+import gc
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -59,6 +60,7 @@ def replay(
             raise InputError("--speed needs --to: without a live market, a replay runs as fast as it can")
         from wattbook_clients.tools.replay.run import replay
 
+        gc.freeze()  # so that neither the replay nor the exit walks the libraries' objects
         with progress("Replaying") as show:
             summary = replay(
                 source, market=market, format=format, options=tables, events=events, out=out, progress=show

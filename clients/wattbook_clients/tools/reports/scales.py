@@ -63,6 +63,8 @@ class Scale:
             layout["hoverformat"] = ",.8~r"
             if self.kind == "number" and _few_whole_numbers(self.positions):
                 layout["dtick"] = 1  # there is no round 1.5
+            if self.kind == "log":
+                layout |= {"dtick": "D2", "minorloglabels": "complete"}  # 200 and 500, not a bare 2 and 5
             if self.axis.limits:
                 layout["range"] = [log10(end) if self.kind == "log" else end for end in self.axis.limits]
         return layout

@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from wattbook.formats.options import TableOptions
 from wattbook.formats.settings_file import read_settings
+from wattbook.formats.streams.epochs import are_in_order
 from wattbook.formats.streams.rows import Batch, Row, Time, plain_command, seconds
 from wattbook.formats.text import FilePath, TextFile
 from wattbook.protocol.codec import Undecodable
@@ -84,11 +85,7 @@ class Stream(ABC):
 
     def _watch_times(self, lines: Sequence[int], times: Sequence[Time]) -> None:
         """Count the rows that are earlier than one above them. Each reader passes all its times."""
-        try:
-            in_order = list(times) == sorted(times)  # type: ignore[type-var]
-        except TypeError:  # some have no time, or numbers and dates are mixed
-            in_order = False
-        if in_order and times[0] is not None and (seconds(times[0]) or 0.0) >= self._latest:
+        if are_in_order(times) and (seconds(times[0]) or 0.0) >= self._latest:
             self._latest = seconds(times[-1]) or 0.0
             return
         for line, time in zip(lines, map(seconds, times), strict=True):

@@ -10,8 +10,14 @@ from msgspec import Struct
 from wattbook.formats.columns import AnyNumber
 from wattbook.formats.dates import as_written
 from wattbook.formats.plain_blocks import bare_names
-from wattbook.formats.streams.epochs import PeriodNumbers, are_plain_times, epoch_moment, epoch_seconds
-from wattbook.formats.streams.row_loops import looked_up
+from wattbook.formats.streams.epochs import (
+    PeriodNumbers,
+    are_plain_times,
+    epoch_moment,
+    epoch_seconds,
+    in_seconds,
+)
+from wattbook.formats.streams.row_loops import looked_up, short_cells
 from wattbook.formats.streams.rows import COMMANDS
 from wattbook.formats.streams.whole_names import LostDigitsError, WholeNames
 from wattbook.formats.tables import Table
@@ -26,6 +32,7 @@ _FLAGS |= dict.fromkeys(("false", "no", "n", "0", "falsch", "faux"), False)
 _KEYWORDS = ("type", "side", "tif", "priority", "post_only")
 _NAMES = ("id", "participant", "bus", "order", "option", "parent", "subject")
 _GAP_MARKS = frozenset({"nan", "NaN", "NaT", "<NA>", "NA", "None", "null", "NULL"})
+_LONGEST_GAP_MARK = max(map(len, _GAP_MARKS))
 _MOST_SPELLINGS = 10_000
 
 
@@ -55,7 +62,10 @@ class Cells(Struct, gc=False):
 
 
 Columns = dict[str, list[Any]]
-"""Every field of `Cells`, in its order, with a value for each row. Periods are the protocol's."""
+"""Every field of `Cells`, in its order, with a value for each row. Periods are the protocol's.
+
+A column that the file lacks is shared between chunks, and may be longer than the others.
+"""
 
 _DEFAULTS = dict(zip(Cells.__struct_fields__, Cells.__struct_defaults__, strict=True))
 
@@ -67,20 +77,23 @@ class ColumnReader:
         self._gaps: set[str] = set()
         """How this file marks a gap, as its keywords and times show. Elsewhere `NA` is a name like any."""
         self._periods = PeriodNumbers()
+        self._defaults: Columns = {"id": []}
         # A workbook's number 1.234 equals the text "1.234", which may mean a thousand times as much.
         repeated = (*_KEYWORDS, "period", *(() if from_workbook else ("price", "quantity")))
         self._spellings: dict[str, dict[str, Any]] = {name: {} for name in repeated}
 
     def read(self, lines: Sequence[int], cells: dict[str, Sequence[str]]) -> Columns:
         for name in ("time", "expires"):
-            self._note_gaps(cells.get(name, ()))
+            self._note_gaps(short_cells(cells.get(name, ()), _LONGEST_GAP_MARK))
         read: Columns = {}
         for name in [name for name in self._spellings if name in cells]:
             read[name] = self._repeated(name, _listed(cells[name]), lines)
         for name in _DEFAULTS:
             if name in cells and name not in read:
                 read[name] = _listed(self._column(name, cells[name], lines))
-        return {name: read.get(name) or [default] * len(lines) for name, default in _DEFAULTS.items()}
+        if len(lines) > len(self._defaults["id"]):
+            self._defaults = {name: [default] * len(lines) for name, default in _DEFAULTS.items()}
+        return self._defaults | read
 
     def _note_gaps(self, cells: Iterable[str]) -> None:
         for mark in _GAP_MARKS.intersection(cells) - self._gaps:
@@ -122,7 +135,8 @@ class ColumnReader:
         if name == "expires":
             return self._each(name, _moment, values, lines)
         if name == "time" and not are_plain_times(values):
-            return self._each(name, _time, values, lines)
+            converted = in_seconds(values)
+            return converted if len(converted) == len(values) else self._each(name, _time, values, lines)
         return values
 
     def _without_gaps(self, cells: Sequence[str]) -> list[str]:

@@ -1,6 +1,7 @@
 """Times that a recorder wrote as numbers: seconds, or thousandths of them and finer, since 1970."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any
 
@@ -19,17 +20,40 @@ def epoch_seconds(number: float) -> float:
     """Seconds since 1970. The number's size tells its unit. Raises ValueError with the cause."""
     if 0 <= number <= LAST_SECOND:
         return float(number)
-    for per_second in (10**3, 10**6, 10**9):
+    for per_second in (1e3, 1e6, 1e9):
         if _FIRST_FINE * per_second <= number <= _LAST_FINE * per_second:
+            if per_second < 1e9 and number % 1 == 0:
+                return number / per_second  # whole microseconds already, and rounding is slow
             return round(number / per_second, 6)
     shown = f"{number:.15g}" if abs(number) < 1e300 else "the value"
     raise ValueError(f"{shown} is not a number of seconds, milli-, micro- or nanoseconds since 1970")
 
 
 def are_plain_times(times: Sequence[Any]) -> bool:
-    """A quick look at many times. True if it shows that none is a number in need of `epoch_seconds`."""
-    kinds = set(map(type, times))
-    return float not in kinds or (kinds == {float} and min(times) >= 0 and max(times) <= LAST_SECOND)
+    """Whether none is a number in need of `epoch_seconds`."""
+    for time in times:  # noqa: SIM110  # compiled, a generator is several times slower
+        if type(time) is float and not 0 <= time <= LAST_SECOND:
+            return False
+    return True
+
+
+def in_seconds(times: Sequence[Any]) -> list[Any]:
+    """With each number as `epoch_seconds` reads it. The list ends before the first that it cannot read."""
+    converted = []
+    with suppress(ValueError):
+        for time in times:
+            converted.append(epoch_seconds(time) if type(time) is float else time)
+    return converted
+
+
+def are_in_order(times: Sequence[Any]) -> bool:
+    """False also if some have no time, or numbers and dates are mixed."""
+    last = times[0]
+    for time in times:
+        if time is None or type(time) is not type(last) or time < last:
+            return False
+        last = time
+    return True
 
 
 def epoch_moment(number: float) -> datetime:

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import repeat
 from typing import Any
 
 import msgspec
@@ -10,7 +11,7 @@ from msgspec.structs import force_setattr
 
 from wattbook.formats.plain_blocks import line_count
 from wattbook.formats.streams.base import Stream
-from wattbook.formats.streams.epochs import are_plain_times, epoch_seconds
+from wattbook.formats.streams.epochs import are_plain_times, epoch_seconds, in_seconds
 from wattbook.formats.streams.json_records import Records, is_plain_period
 from wattbook.formats.streams.row_loops import periods_and_times
 from wattbook.formats.streams.rows import Batch, CancelRow, LimitRow, ModifyRow, Row, Time, as_row
@@ -40,19 +41,23 @@ class JsonLines(Stream):
             elif periods:
                 plain = plain | periods if len(plain) < _MOST_PERIODS else periods
             if times:
-                self._watch_times(batch.lines, times if are_plain_times(times) else self._in_seconds(batch))
+                times = times if are_plain_times(times) else self._in_seconds(batch, times)
+                self._watch_times(batch.lines, times)
             yield batch
             first = lines.stop
 
-    def _in_seconds(self, batch: Batch) -> list[Time]:
+    def _in_seconds(self, batch: Batch, times: list[Time]) -> list[Time]:
         """Changes the rows in place, so that a stream in milliseconds is still decoded a block at a time."""
-        for line, row in zip(*batch, strict=True):
-            if type(row.time) is float:
-                try:
-                    force_setattr(row, "time", epoch_seconds(row.time))
-                except ValueError as error:
-                    raise InputError(str(error), file=self.file.path, line=line, field="time") from None
-        return [row.time for row in batch.rows]
+        converted = in_seconds(times)
+        if (at := len(converted)) < len(times):
+            try:
+                epoch_seconds(batch.rows[at].time)
+            except ValueError as error:
+                raise InputError(
+                    str(error), file=self.file.path, line=batch.lines[at], field="time"
+                ) from None
+        list(map(force_setattr, batch.rows, repeat("time"), converted))
+        return converted
 
     def _line_by_line(self, first: int, block: str, records: Records) -> Batch:
         lines, rows = [], []

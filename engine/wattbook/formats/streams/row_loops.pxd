@@ -9,6 +9,7 @@ cdef Py_ssize_t _PERIOD, _LIMIT_TIME, _CANCEL_TIME, _MODIFY_TIME
 
 @cython.locals(at=Py_ssize_t, values=list)
 cpdef list looked_up(dict known, list cells, list unknown)
+cpdef list short_cells(cells, Py_ssize_t longest)
 @cython.locals(
     at=Py_ssize_t, kind=str, filled=bint, rows=list, kinds=list, ids=list, participants=list, times=list,
     sides=list, periods=list, prices=list, quantities=list, tifs=list, expiries=list, buses=list, orders=list,

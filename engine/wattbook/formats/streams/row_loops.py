@@ -1,5 +1,6 @@
 """The loops that run once for every line of a stream. Like the core, they are compiled where possible."""
 
+from collections.abc import Sequence
 from math import inf
 from typing import Any, get_args
 
@@ -27,6 +28,10 @@ def looked_up(known: dict[str, Any], cells: list[str], unknown: list[int]) -> li
     return values
 
 
+def short_cells(cells: Sequence[str], longest: int) -> list[str]:
+    return [cell for cell in cells if len(cell) <= longest]
+
+
 def usual_rows(columns: dict[str, list[Any]]) -> list[Row]:
     """The orders, changes and cancellations of a table that are plainly valid, and None for other rows."""
     kinds, ids, participants, times = columns["type"], columns["id"], columns["participant"], columns["time"]
@@ -39,7 +44,7 @@ def usual_rows(columns: dict[str, list[Any]]) -> list[Row]:
     tifs, expiries, buses, orders = columns["tif"], columns["expires"], columns["bus"], columns["order"]
     peaks, flags = columns["peak"], columns["post_only"]
     rows: list[Row] = []
-    for at in range(len(kinds)):
+    for at in range(len(ids)):
         kind, price, quantity = kinds[at], prices[at], quantities[at]
         row: Row = None
         if kind == "limit":
