@@ -1,0 +1,3 @@
+cdef object Accepted, Cancelled, Trade
+
+cdef _row(event)
