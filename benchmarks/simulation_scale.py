@@ -24,7 +24,7 @@ from wattbook_clients.tools.studies.common import bundled_scenario
 TARGET_BOTS = 1000
 TARGET_SECONDS = 30.0
 TARGET_MEGABYTES = 1000.0
-TARGET_GROWTH = 1.5
+TARGET_GROWTH = 1.2
 """The most that a bot's cost may rise from the smallest crowd to the largest, and still count as linear."""
 TARGET_PLAN_SECONDS = 0.1
 
@@ -79,13 +79,16 @@ def meets(what: str, value: float, target: float) -> bool:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--bots", type=int, nargs="+", default=[250, 500, TARGET_BOTS, 2000], help="crowds")
-    sizes = sorted(parser.parse_args().bots)
+    parser.add_argument("--repeats", type=int, default=3, help="runs of each crowd; the median counts")
+    arguments = parser.parse_args()
+    sizes = sorted(arguments.bots)
     print(f"The core is {'compiled' if core_is_compiled() else 'interpreted'}.")
     print(f"{'bots':>7} {'seconds':>8} {'ms a bot':>9} {'peak MB':>8} {'commands':>11} {'trades':>9}")
-    runs = {}
-    for size in sizes:
-        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-            runs[size] = seconds, peak, commands, trades = pool.submit(simulate_day, size).result()
+    # The crowds take turns, so that a slow spell of the machine does not fall on one of them alone.
+    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
+        results = list(pool.map(simulate_day, sizes * arguments.repeats))
+    runs = {size: sorted(results[at :: len(sizes)])[arguments.repeats // 2] for at, size in enumerate(sizes)}
+    for size, (seconds, peak, commands, trades) in runs.items():
         print(f"{size:7,} {seconds:8.2f} {1e3 * seconds / size:9.2f} {peak:8.0f} {commands:11,} {trades:9,}")
     growth = (runs[sizes[-1]][0] / sizes[-1]) / (runs[sizes[0]][0] / sizes[0])
     verdicts = [

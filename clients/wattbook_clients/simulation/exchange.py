@@ -33,8 +33,9 @@ from wattbook_clients.strategies.trader import Trader
 
 class Exchange:
     def __init__(self, settings: Settings, network: Case | None, traders: Sequence[Trader]) -> None:
-        # Simulated bots never send a command twice, so the market need not remember many ids.
-        limits = replace(settings.limits, remembered_ids=1, remembered_ids_each=1)
+        # Simulated bots never send a command twice, so the market need not remember many ids. With very
+        # few, though, it would build each account's table of them anew for almost every command.
+        limits = replace(settings.limits, remembered_ids=1, remembered_ids_each=64)
         settings = replace(settings, limits=limits)
         self.market = HostedMarket(settings)
         self.ledger = Ledger(settings)
@@ -60,7 +61,7 @@ class Exchange:
 
     def send(self, trader: Trader) -> None:
         """Apply a trader's commands, and those that their events cause in turn."""
-        name, outbox = trader.bot.name, trader.outbox
+        name, outbox = trader.name, trader.outbox
         while outbox:
             command = outbox.pop(0)
             if name in self.errors:

@@ -85,7 +85,7 @@ class Street:
         random, cloud = Random(f"{self._seed}/weather"), 0.0
         for day in self._days:
             angle = 2 * pi * (day.timetuple().tm_yday + 10) / 365
-            outlook = min(0.2 + 0.9 * random.betavariate(1.6 - 0.6 * cos(angle), 1.1), 1.0)
+            outlook = min(0.1 + random.betavariate(1.35 - 0.75 * cos(angle), 1.1), 1.0)
             for period in rules.periods_of(day):
                 local = datetime.fromtimestamp(parse_time(period) + rules.period_minutes * 30, zone)
                 hour = local.hour + local.minute / 60

@@ -45,7 +45,7 @@ class Trading(Protocol):
         """False where the next `declare` will send this resource, changed or not."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Context:
     name: str
     side: BotSide

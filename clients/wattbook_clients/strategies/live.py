@@ -108,6 +108,7 @@ class _Runner:
             takes_updates=bool(home.sources),
         )
         self._home = home
+        self._failed = False
         self._periods: Sequence[str] = ()
         self._trader.room_in = lambda period: client.book(period).room
         self._bus = bot.bus
@@ -132,9 +133,7 @@ class _Runner:
                     await self._play_round()
                 else:
                     self._take_events()
-                if self._recalled_seq is not None:
-                    with self._strategy_code():
-                        self._home.publish(self._client, self._trader)
+                self._publish()
             except NoAnswer as error:
                 log.warning("%s: %s; it will cancel its orders and start afresh", self._client.name, error)
                 self._drop_answers()
@@ -142,7 +141,8 @@ class _Runner:
             await asyncio.sleep(self._pace.round_seconds)
 
     async def leave(self) -> None:
-        self._trader.retire()
+        if self._failed or not self._home.publishes:  # or else the last fills belong in its schedule
+            self._trader.retire()
         self._drop_answers()
         try:
             async with asyncio.timeout(_FAREWELL_SECONDS if self._client.status.state == "online" else 0):
@@ -152,6 +152,12 @@ class _Runner:
             log.warning("%s: the market has not confirmed that its orders are cancelled", self._client.name)
         with suppress(WattbookError):
             self._take_events()
+            self._publish()
+
+    def _publish(self) -> None:
+        if self._periods and not self._failed:
+            with self._strategy_code():
+                self._home.publish(self._client, self._trader)
 
     async def _start_afresh(self) -> None:
         """Once nothing is open, what has been filled is final, and the rest is free to offer again."""
@@ -329,4 +335,5 @@ class _Runner:
         try:
             yield
         except Exception as error:
+            self._failed = True
             raise StrategyError(f"the strategy of {self._client.name!r} failed: {error!r}") from error

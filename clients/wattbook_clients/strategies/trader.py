@@ -54,7 +54,9 @@ class _Desk:
     orders: OpenQuotes
     portion: int = 0
     trades_seen: int = 0
-    last_quote: tuple[float, int] | None = None
+    last_price: float | None = None
+    last_lots: int = 0
+    """These two are its last quote."""
 
 
 _REVIEW = ""
@@ -67,6 +69,14 @@ class _Retired(Strategy):
 
 
 class Trader:
+    # In a large crowd, each further object that a turn touches is a miss in the processor's cache.
+    __slots__ = (
+        *("_bids_limit", "_context", "_declares", "_desks", "_last_played", "_playing", "_playing_desks"),
+        *("_revised", "_sides", "_watches", "auctions", "bids", "bot", "declarations", "first_open"),
+        *("hears_auctions", "name", "outbox", "quotes", "reopened", "reviews", "room_in", "rounds"),
+        *("strategy", "takes_updates"),
+    )
+
     def __init__(
         self,
         bot: Bot,
@@ -79,7 +89,7 @@ class Trader:
         takes_updates: bool = False,
     ) -> None:
         """Checks the bot against the rules and starts its strategy."""
-        self.bot = bot
+        self.bot, self.name = bot, bot.name
         self.strategy = strategy = bot.strategy
         self.rounds, self.auctions, self.takes_updates = rounds, auctions, takes_updates
         self.quotes = rounds > 0 and self._overrides("quote")
@@ -98,7 +108,8 @@ class Trader:
         sides: tuple[Side, ...] = ("buy", "sell") if bot.side == "both" else (bot.side,)
         self._sides = [OpenQuotes(side, bot.bus, rules, self.outbox) for side in sides]
         self._desks: dict[str, tuple[_Desk, ...]] = {}
-        self.first_open = self._last_played = ""
+        self.first_open = self._last_played = self._playing = ""
+        self._playing_desks: tuple[_Desk, ...] = ()
         random = Random(f"{seed}/{bot.name}")
         strategy.context = self._context = Context(bot.name, bot.side, bot.bus, bot.profile, rules, random)
         object.__setattr__(self._context, "trading", self)
@@ -154,6 +165,7 @@ class Trader:
                 self._open(period)
 
     def close_before(self, first_open: str) -> None:
+        self._playing, self._playing_desks = "", ()
         for period in sorted(period for period in self._desks if period < first_open):
             self.reopened.discard(period)
             for desk in self._desks.pop(period):
@@ -201,9 +213,11 @@ class Trader:
         """Ask for this round's quotes. Returns False where the bot needs no further turns."""
         if self._revised:
             self.refresh()
-        desks = self._desks.get(period)
-        if desks is None:
-            return False
+        if period is not self._playing:
+            if period not in self._desks:
+                return False
+            self._playing, self._playing_desks = period, self._desks[period]
+        desks = self._playing_desks
         for desk in desks:
             view, holding = desk.view, desk.holding
             done = holding.filled >= holding.have or holding.lowest > holding.highest
@@ -221,15 +235,15 @@ class Trader:
             quote = self.strategy.quote(view)
             view.filled = False
             if quote is None:
-                view.price = desk.last_quote = None
+                view.price = desk.last_price = None
                 desk.orders.withdraw(holding, "gtc")
                 continue
             if isinstance(quote, Quote):
                 price, lots = quote.price, desk.orders.bounds.lots(quote.quantity)
             else:
                 price, lots = quote, desk.portion
-            view.price = desk.orders.want(holding, float(price), lots, "gtc")
-            desk.last_quote = view.price, lots
+            view.price = desk.last_price = desk.orders.want(holding, float(price), lots, "gtc")
+            desk.last_lots = lots
         return True
 
     def stand(self, period: str, ticker: Ticker | None = None) -> None:
@@ -238,8 +252,8 @@ class Trader:
             if ticker and (desk.view.best_bid, desk.view.best_ask) != (ticker.best_bid, ticker.best_ask):
                 desk.view.best_bid, desk.view.best_ask = ticker.best_bid, ticker.best_ask
                 self.ask_for_review()
-            if desk.last_quote and desk.holding.order is None:
-                desk.orders.want(desk.holding, *desk.last_quote, "gtc")
+            if desk.last_price is not None and desk.holding.order is None:
+                desk.orders.want(desk.holding, desk.last_price, desk.last_lots, "gtc")
 
     def bid(self, periods: Sequence[str]) -> None:
         """Ask for the resources and orders that it wants in the next auction, for these periods."""
@@ -271,9 +285,9 @@ class Trader:
             self._revised.add(_REVIEW)
         for orders in self._sides:
             if isinstance(event, Trade):
-                if orders.side == "buy" and event.buyer == self.bot.name:
+                if orders.side == "buy" and event.buyer == self.name:
                     self._fill(orders, event.buy_order, event, None)
-                elif orders.side == "sell" and event.seller == self.bot.name:
+                elif orders.side == "sell" and event.seller == self.name:
                     self._fill(orders, event.sell_order, event, None)
             elif isinstance(event, Cancelled):
                 orders.on_cancelled(event)

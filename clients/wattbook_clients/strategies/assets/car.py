@@ -1,5 +1,6 @@
 """An electric car, alone or behind a home's meter."""
 
+import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import time as Clock
@@ -17,6 +18,8 @@ MAX_STAY_DAYS = 14
 _LONGEST = MAX_STAY_DAYS * 86_400
 _PRICE_STEPS = 20
 """Expected prices count as equal within one such part of the gap between the grid's two."""
+
+log = logging.getLogger("wattbook.bot")
 
 
 @dataclass(kw_only=True)
@@ -69,6 +72,9 @@ class ElectricVehicle(Device):
     def on_open(self, periods: Sequence[str]) -> None:
         super().on_open(periods)
         first, last = parse_time(periods[0]), parse_time(periods[-1])
+        if isinstance(self._deadline, float) and self._deadline <= first and not self._planned_until:
+            log.warning("%s: its deadline %s has passed", self.context.name, self.deadline)
+            self._planned_until = self._deadline
         for stay in self._stays:
             stay.periods = [period for period in stay.periods if period >= periods[0]]
             if not stay.periods:

@@ -59,6 +59,7 @@ class HomeLink:
         self._outlet = None if home.schedule is None else place(fspath(home.schedule), login)
         if any(_is_same(source, self._outlet) for _, source in self.sources):
             raise InputError("the schedule would overwrite the updates: give it a place of its own")
+        self.publishes = self._outlet is not None
         self._tables = home.tables
         self.schedule = Schedule()
         self._published: object = None
