@@ -33,6 +33,7 @@ def test_the_sdk_the_market_and_simple_strategies_need_nothing_more():
 from wattbook_clients import Client, run
 from wattbook_clients.simulation import Timetable, simulate
 from wattbook_clients.strategies import Bot, Profile, ThreeStage, Truthful, read_profile, run_bot
+from wattbook_clients.strategies import Battery, ElectricVehicle, Prosumer
 bots = [
     Bot("town", Truthful(), "buy", Profile({"quantity": 2, "limit": 60})),
     Bot("wind", ThreeStage(), "sell", Profile({"quantity": 3, "limit": 20})),
