@@ -39,6 +39,7 @@ class Run(NamedTuple):
     megabytes: float
     volume: float
     rejected: int
+    resting: int
 
 
 def with_late_cancels(steps: Sequence[Step]) -> Iterator[Step]:
@@ -96,21 +97,20 @@ def measure(arguments: list[str], folder: Path) -> Run:
         raise SystemExit(f"{' '.join(arguments)} failed.")
     megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
     result = json.loads(output)
-    return Run(usage.ru_utime + usage.ru_stime, megabytes, result["volume"], result.get("rejected", 0))
+    counts = result.get("rejected", 0), result.get("resting", 0)
+    return Run(usage.ru_utime + usage.ru_stime, megabytes, result["volume"], *counts)
 
 
 def compare(folder: Path, flow: str) -> None:
     whole, quarter = str(folder / f"{flow}.jsonl"), str(folder / f"{flow}-quarter.jsonl")
     programs = {OURS: [*REPLAY, whole], FROM_CSV: [*REPLAY, str(folder / f"{flow}.csv")]}
-    if flow == "requoting":
-        programs[THEIRS] = [*PEER, whole, "--requoting"]
-    else:
-        programs |= {THEIRS: [*PEER, whole], UNREAD: [*PEER, whole, "--fills-unread"]}
-    small = min(measure([*REPLAY, quarter], folder) for _ in range(2))
-    rounds = [
-        {name: measure(arguments, folder) for name, arguments in programs.items()} for _ in range(ROUNDS)
-    ]
+    programs[THEIRS] = [*PEER, whole, *(["--requoting"] if flow == "requoting" else [])]
+    measure([*REPLAY, quarter], folder)  # writes the bytecode
+    small = measure([*REPLAY, quarter], folder)
+    rounds = [{name: measure(program, folder) for name, program in programs.items()} for _ in range(ROUNDS)]
     best = {name: min(runs[name] for runs in rounds) for name in programs}
+    if flow == "deep":
+        best[UNREAD] = measure([*PEER, whole, "--fills-unread"], folder)
     ours = best[OURS]
     print(f"\n{STREAMS[flow]}: {LINES:,} lines, of which {ours.rejected:,} aim at a filled order")
     print(f"{'':24} {'seconds':>8} {'peak MB':>8} {'volume':>12}")
@@ -120,7 +120,8 @@ def compare(folder: Path, flow: str) -> None:
         raise SystemExit("The programs traded different volumes, so the comparison is void.")
     print(f"Against liquibook:      {best[THEIRS].seconds / ours.seconds:.2f} (target {AGAINST_LIQUIBOOK})")
     print(f"CSV against JSON Lines: {ours.seconds / best[FROM_CSV].seconds:.2f} (target {CSV_AGAINST_JSON})")
-    print(f"Memory against a quarter of the lines: {ours.megabytes / small.megabytes:.2f}")
+    print(f"A quarter of the lines take {small.megabytes:.0f} MB, ", end="")
+    print(f"and leave {small.resting:,} orders open where all of them leave {ours.resting:,}.")
 
 
 def main() -> None:

@@ -86,7 +86,7 @@ def _replay_stream(
 ) -> Summary:
     player, tally = StreamPlayer(stream, market), Tally()
     for lines, rows in stream.batches():
-        answers = player.play(rows)
+        answers = player.play(rows, brief=log is None)
         tally.commands += len(rows) - stream.review(rows, answers)
         tally.add(answers, lines)
         if log:

@@ -49,12 +49,15 @@ class StreamPlayer:
             self._aside_seconds += perf_counter() - start
         return self._trades.get(seq)
 
-    def play(self, rows: list[Row]) -> list[list[Event]]:
-        """The events of each row: what its time set off, its answer, and what followed."""
+    def play(self, rows: list[Row], brief: bool = False) -> list[list[Event]]:
+        """The events of each row: what its time set off, its answer, and what followed.
+
+        With `brief`, acceptances and cancellations may be left out.
+        """
         answers: list[list[Event]] = []
         while len(answers) < len(rows):
             if self._trades is None:
-                play_usual(rows, answers, self.market.apply, self.market.advance, self._ready)
+                play_usual(rows, answers, self.market.apply, self.market.advance, self._ready, brief)
             if len(answers) < len(rows):
                 answers.append(self._play(rows[len(answers)]))
         return answers

@@ -76,7 +76,7 @@ class Epex(Stream):
     def review(self, rows: list[Row], answers: list[list[Event]]) -> int:
         before = self.skipped.total()
         for row, events in zip(rows, answers, strict=True):
-            if type(row) is Removal and type(events[-1]) is Rejected:
+            if type(row) is Removal and events and type(events[-1]) is Rejected:
                 events.pop()
                 self.skipped[row.kind] += 1
         return self.skipped.total() - before

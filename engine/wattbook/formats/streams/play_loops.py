@@ -29,11 +29,14 @@ def play_usual(
     apply: Callable[[str, Row], list[Event]],
     advance: Callable[[float], list[Event]],
     ready: set[Any] | None,
+    brief: bool,
 ) -> None:
     """Add the events of the next rows to `answers`, up to the first row that needs more than the market.
 
     That is any but an order, a change or a cancellation, and an order for a period that is not in `ready`.
+    With `brief`, a row that was just accepted gets no events, so the next row's can reuse their memory.
     """
+    nothing: list[Event] = []
     for at in range(len(answers), len(rows)):
         row = rows[at]
         kind = type(row)
@@ -48,7 +51,12 @@ def play_usual(
         else:
             return
         passed = None if time is None else advance(time if type(time) is float else time.timestamp())
-        answers.append(passed + apply(sender, row) if passed else apply(sender, row))
+        events = apply(sender, row)
+        if passed:
+            events = passed + events
+        elif brief and (len(events) == 1 or kind is _CANCEL) and type(events[0]) is _ACCEPTED:
+            events = nothing
+        answers.append(events)
 
 
 def count_events(
