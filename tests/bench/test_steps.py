@@ -37,6 +37,8 @@ def test_commands_without_an_acceptance_count_as_endlessly_late():
 def test_the_generator_is_blamed_only_where_it_was_late_itself():
     assert step([0.3] * 1000, lag=0.29).limited_by == "generator"
     assert step([0.3] * 1000, lag=0.04).limited_by == "market"
+    assert step([0.06] * 1000, lag=0.02).limited_by == "generator"
+    assert step([0.051] * 1000, lag=0.002).limited_by == "market"
 
 
 def search(keeps, ceiling=10**6):

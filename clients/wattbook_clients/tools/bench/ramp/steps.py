@@ -63,7 +63,9 @@ def judge(rate: int, readings: Readings, bound_ms: float) -> Step:
         if 100 * rejected > sent:
             cause = "rate_limits" if readings.reasons["rate_limited"] else "rejections"
         else:
-            cause = "generator" if lag_ms > ms["p99_ms"] / 2 else "market"
+            # Its lag is most of the delay, or is both sizeable and enough to explain the miss.
+            excusable = min(ms["p99_ms"] / 2, max(ms["p99_ms"] - bound_ms, bound_ms / 5))
+            cause = "generator" if lag_ms > excusable else "market"
     return Step(
         offered_per_second=rate,
         accepted_per_second=round(len(readings.delays) / readings.seconds),
