@@ -137,3 +137,11 @@ async def test_a_table_replaces_the_profile_unless_it_is_cut_short(tmp_path, cap
 def test_a_wrong_place_is_named(options, message):
     with pytest.raises(InputError, match=message):
         HomeLink(Home(**options), Battery)
+
+
+async def test_a_message_counts_although_the_markets_clock_seems_to_step_back():
+    link, trader = HomeLink(Home(updates=["charge=mqtt://127.0.0.1/charge"]), Battery), battery()
+    for charge, time in ((b"8", NOW + 1), (b"2", NOW)):
+        link.sources[0][1]._hear("charge", charge, False)
+        await link.take_updates(SimpleNamespace(time=time, status=CLIENT.status), trader, nullcontext)
+    assert trader.strategy.figures()["charge"] == pytest.approx(2 - 0.5 / 0.95)

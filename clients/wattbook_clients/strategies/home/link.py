@@ -26,6 +26,8 @@ from wattbook_clients.strategies.profiles import Profile
 from wattbook_clients.strategies.trader import Trader
 
 MAX_SOURCES = 16
+_JITTER_SECONDS = 5.0
+"""A client's idea of the market's time can step back a little with each status."""
 _QUIET_SECONDS = 60.0
 """After a warning about one place, further ones are only counted for this long."""
 
@@ -103,7 +105,7 @@ class HomeLink:
                     continue
                 with strategy_code():
                     try:
-                        self._apply(update, trader, client.time)
+                        self._apply(update, trader, client)
                     except InputError as error:
                         self._warn(source, error, "the update is ignored")
 
@@ -146,14 +148,15 @@ class HomeLink:
         profile.check(rules, [*strategy.columns, *bot.profile.values.keys() - {"actual"}], bot.side)
         return profile
 
-    def _apply(self, update: Update | Profile | None, trader: Trader, now: float) -> None:
+    def _apply(self, update: Update | Profile | None, trader: Trader, client: Client) -> None:
         if isinstance(update, Profile):
             take_profile(trader, update)
         elif update is not None:
             known, measured = self._measured, update.measurements
+            latest = update.time + _JITTER_SECONDS * max(client.status.speed, 1.0)
             # A retained message comes again after each reconnection, and two places may overtake each other.
-            values = {name: one for name, one in measured.items() if update.time >= known.get(name, 0)}
-            if values and update.time < now - MAX_AGE_SECONDS:
+            values = {name: one for name, one in measured.items() if latest >= known.get(name, 0)}
+            if values and update.time < client.time - MAX_AGE_SECONDS:
                 log.warning("the measurements of %s are too old to use", format_time(int(update.time)))
             elif values:
                 trader.strategy.on_measurement(values, update.time)
