@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from wattbook.protocol.errors import InputError
+from wattbook.protocol.lazy import full_install
 from wattbook.protocol.periods import parse_time
 from wattbook_clients.strategies.assets.device import Aim, Device
 from wattbook_clients.strategies.assets.store import Store
@@ -39,6 +40,8 @@ class Battery(Device):
         check_range(self, "caution", low=0, high=1)
         check_order(self, "min_charge", "capacity", strictly=True)
         check_range(self, "charge", low=0, high=self.capacity)
+        with full_install():  # a missing solver is named now, and not in the middle of trading
+            import wattbook_clients.strategies.assets.store_plan  # noqa: F401
 
     def _start_device(self) -> None:
         rules = self.context.rules
