@@ -32,8 +32,8 @@ def test_it_takes_ample_energy_at_80_rather_than_the_grids_at_91():
 
 def test_at_twice_the_papers_prices_it_earns_what_a_plain_high_bid_does():
     class High(HistoricalAggregator):
-        def price(self, period, purchase, step, value):
-            return value
+        def price(self, period, purchase, step):
+            return purchase.value
 
     spot = read_scenario(EXAMPLES / "aggregator/scenario.toml").bots[1].profile.values["limit"]
     sellers, forecast = [(2000, [2 * price for price in spot])], [2000 * price for price in spot]

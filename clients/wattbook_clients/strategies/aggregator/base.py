@@ -39,8 +39,8 @@ class Aggregator(Strategy):
 
     site: Site = field(default_factory=Site)
 
-    def price(self, period: str, purchase: Purchase, step: Step, value: float) -> float | None:
-        """The bid per MWh in a period's first auction, for energy worth `value`, or None for no bid."""
+    def price(self, period: str, purchase: Purchase, step: Step) -> float | None:
+        """The bid per MWh in a period's first auction, or None for no bid. See `purchase.value`."""
         raise NotImplementedError
 
     def forecast(self, row: dict[str, float]) -> float:
@@ -78,8 +78,9 @@ class Aggregator(Strategy):
                 purchase, step = day.purchases[period], steps[period]
                 purchase.bids, total_mw = [], purchase.won_mw
                 for value, mw in demand_curve(self.site, step):
+                    purchase.value = value
                     # Any later auction may be the last, and shading a bid again would risk the grid's price.
-                    price = value if purchase.auctioned else self.price(period, purchase, step, value)
+                    price = value if purchase.auctioned else self.price(period, purchase, step)
                     if price is not None:
                         price, total_mw = min(price, value), total_mw + mw
                         purchase.bids.append((price, total_mw))

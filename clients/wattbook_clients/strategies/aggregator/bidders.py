@@ -42,8 +42,8 @@ class BayesianAggregator(Aggregator):
         )
         self.shares: dict[int, Share] = defaultdict(Share)
 
-    def price(self, period: str, purchase: Purchase, step: Step, value: float) -> float:
-        return self.bid_for(self.context.rules.slot(period), value)
+    def price(self, period: str, purchase: Purchase, step: Step) -> float:
+        return self.bid_for(self.context.rules.slot(period), purchase.value)
 
     def bid_for(self, slot: int, value: float) -> float:
         """Equation 31, with what it has learnt of this time of day."""
@@ -68,7 +68,7 @@ class HistoricalAggregator(Aggregator):
         check_range(self, "days", low=1, high=3660)
         self._prices: dict[int, deque[float]] = defaultdict(lambda: deque(maxlen=self.days))
 
-    def price(self, period: str, purchase: Purchase, step: Step, value: float) -> float:
+    def price(self, period: str, purchase: Purchase, step: Step) -> float:
         return self._average(period)
 
     def learn(self, slot: int, price: float) -> None:
@@ -92,7 +92,7 @@ class DemandResponseAggregator(HistoricalAggregator):
         check_range(self, "degree", low=0, high=6)
         check_range(self, "valley_subsidy", "peak_subsidy", low=0)
 
-    def price(self, period: str, purchase: Purchase, step: Step, value: float) -> float:
+    def price(self, period: str, purchase: Purchase, step: Step) -> float:
         demand = purchase.demand
         moved = step.cut_out_mw or step.cut_in_mw
         rate = self.peak_subsidy if step.cut_out_mw else self.valley_subsidy
@@ -122,7 +122,7 @@ class ContractAggregator(Aggregator):
         check_range(self, "contract_price", low=0, high=1e6)
         self.site = replace(self.site, grid_price=self.contract_price)
 
-    def price(self, period: str, purchase: Purchase, step: Step, value: float) -> None:
+    def price(self, period: str, purchase: Purchase, step: Step) -> None:
         return None
 
     def forecast(self, row: dict[str, float]) -> float:

@@ -24,6 +24,8 @@ class Purchase:
     outbid: bool = False
     priced: bool = False
     closed: bool = False
+    value: float = 0.0
+    """What the energy that is now being bid for is worth, per MWh."""
 
     def hear(self, price: float | None, lot_mw: float, tick: float, optional_value: float) -> None:
         """Learn from an auction. Where nothing traded there is no price, but a lost bid still bounds it."""

@@ -169,10 +169,11 @@ def _per_kwh(trial: Trial) -> list[Row]:
                 "scenario_1": _mean_price(rigid),
                 "paper_1": paper[0],
                 "scenario_2": _mean_price(flexible),
-                "traditional": _mean_price(flexible, old_share),
-                "paper_traditional": paper[1],
+                "paper_2": paper[1],  # the released name of paper_traditional
                 "with_share": _mean_price(flexible, share),
                 "paper_with_share": paper[2],
+                "traditional": _mean_price(flexible, old_share),
+                "paper_traditional": paper[1],
             }
         )
     return rows

@@ -37,9 +37,9 @@ class Earnings(Struct, frozen=True):
 
     retail: float
     market: float
-    costs: float
     make_whole: float
     """What our market would add. The paper has no such payment, nor have cases 1 and 5, so it stays apart."""
+    costs: float
     curtailed_mwh: float
 
     @property
