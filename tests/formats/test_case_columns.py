@@ -2,6 +2,7 @@
 
 from math import sqrt
 
+import openpyxl
 import pytest
 
 from wattbook import InputError
@@ -293,3 +294,38 @@ def test_a_market_in_kwh_warns_of_a_tariff_per_kwh_without_a_book(read):
 
 def test_a_title_with_a_date_is_no_header(read):
     assert read(loads="Date,2026-06-01 | load_mw,comment | 2,x").loads == (Load(None, None, 2),)
+
+
+def test_a_time_in_five_columns(read):
+    rows = " | ".join(f"2026,{m},15,10,{minute},{m + minute}" for m in (6, 7) for minute in (0, 30))
+    case = read(loads=f"Year,Month,Day,Hour,Minute,load_mw | {rows}")
+    assert [(load.period[5:13], load.mw) for load in case.loads] == [("06-15T10", 21), ("07-15T10", 22)]
+
+
+def test_periods_that_start_anew_each_day_are_not_added_up(read):
+    with pytest.raises(InputError, match="rows that differ in 'Day' would share a period"):
+        read(loads="Month,Day,Period,load_mw | 6,15,1,1 | 6,16,1,2")
+
+
+def test_a_header_may_hold_a_line_break(read):
+    assert read(loads='period,"load\n(kW)" | 1,400').loads[0].mw == 0.4
+    with pytest.raises(InputError, match="line 3"):
+        read(loads='period,"load\n(kW)" | 1,much')
+
+
+@pytest.mark.parametrize(
+    ("later", "periods"), [(1 / 24, ["2026-06-15T00:00:00Z", "2026-06-15T01:00:00Z"]), (1, [46188, 46189])]
+)
+def test_a_workbooks_periods_are_dates_where_one_has_a_fraction(read, tmp_path, later, periods):
+    book = openpyxl.Workbook()
+    for row in (["period", "load_mw"], [46188, 1], [46188 + later, 2]):
+        book.active.append(row)
+    book.save(tmp_path / "loads.xlsx")
+    assert [load.period for load in read().loads] == periods
+
+
+def test_other_tools_tables_are_not_passed_over(read):
+    case = read(loads="load_mw | 1", transformers="name,bus0,bus1,s_nom | t,a,b,1")
+    assert "transformers.csv is not used: its rows belong in lines.csv" in case.notes
+    with pytest.raises(InputError, match="PyPSA's series are not read"):
+        read(**{"loads-p_set": ",house | 0,3"})

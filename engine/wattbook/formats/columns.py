@@ -13,7 +13,15 @@ from typing import Annotated, Any, Literal, NamedTuple, NewType, Union, get_args
 from msgspec import Struct
 from msgspec.structs import fields
 
-from wattbook.formats.dates import as_written, date_order, localised, parse_moment, written_moment
+from wattbook.formats.dates import (
+    as_written,
+    date_order,
+    is_serial,
+    localised,
+    parse_moment,
+    serial_moment,
+    written_moment,
+)
 from wattbook.formats.numerals import decimal_mark, parse_number
 from wattbook.formats.options import TableOptions
 from wattbook.formats.words import clean_text, key, quoted
@@ -58,6 +66,7 @@ _KINDS: dict[frozenset[object], Kind] = {
     frozenset({SeriesTime, int}): Kind.SERIES_PERIOD,
 }
 _NUMBERS = (Kind.NUMBER, Kind.ANY_NUMBER)
+_PERIODS = (Kind.PERIOD, Kind.WRITTEN_PERIOD, Kind.SERIES_PERIOD)
 _TIMES = (
     Kind.TIME,
     Kind.TIME_OR_SECONDS,
@@ -107,6 +116,7 @@ class Converter:
     """Converts the columns of one file. The decimal mark and the date order hold for all of it.
 
     `survey(kinds)` reads the file afresh, and yields the cells of those columns a chunk at a time.
+    A workbook has an `epoch`, from which its dates count.
     """
 
     def __init__(
@@ -114,12 +124,14 @@ class Converter:
         options: TableOptions,
         survey: Callable[[Sequence[Kind]], Iterator[list[str]]],
         point_by_default: bool,
-        from_workbook: bool,
+        epoch: datetime | None,
     ) -> None:
         self._options = options
         self._survey = survey
         self._point_by_default = point_by_default
-        self._from_workbook = from_workbook
+        self._epoch = epoch
+        self._from_workbook = epoch is not None
+        self._has_serials = cache(self._find_serials)
         self._mark = cache(self._find_mark)
         self._date_order = cache(self._find_date_order)
 
@@ -180,6 +192,12 @@ class Converter:
             return self._number(cell, finite=kind is Kind.NUMBER)
         if kind is Kind.WHOLE:
             return self._whole(cell)
+        if (
+            self._epoch
+            and is_serial(text)
+            and (kind is Kind.TIME or (kind in _PERIODS and self._has_serials()))
+        ):
+            text = serial_moment(text, self._epoch).isoformat()
         if kind is not Kind.TIME and _is_numeral(text):
             return self._number(cell) if kind is Kind.TIME_OR_SECONDS else self._period_number(cell)
         if kind is Kind.SERIES_PERIOD:
@@ -220,6 +238,10 @@ class Converter:
             if self._point_by_default and not any("," in cell for cell in cells):
                 return "."  # should a decimal comma follow after all, it is refused by name
         return "." if self._point_by_default and not next(self._survey(_NUMBERS), None) else None
+
+    def _find_serials(self) -> bool:
+        """Periods may be numbered, but only a date has a fraction."""
+        return any("." in cell and is_serial(cell) for cells in self._survey(_PERIODS) for cell in cells)
 
     def _find_date_order(self) -> str | None:
         orders = (date_order(cell) for cells in self._survey(_TIMES) for cell in dict.fromkeys(cells))

@@ -29,7 +29,9 @@ ZONE_HOURS = {
     **dict.fromkeys(("cet", "mez", "bst", "west"), 1),
     **dict.fromkeys(("cest", "mesz", "eet"), 2),
     "eest": 3,
+    **{"edt": -4, "est": -5, "cdt": -5, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8, "aest": 10, "aedt": 11},
 }
+SERIAL_EPOCH = datetime(1899, 12, 30)
 _YEAR = r"(?P<year>\d{4}|\d\d)"
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?"
 _MONTH_NAME = r"(?P<month>[a-zäéûç]{3,10})\.?"
@@ -37,10 +39,13 @@ _DATES = (
     r"(?P<year>\d{4})[-/.年] ?(?P<month>\d\d?)[-/.月] ?(?P<day>\d\d?)[日.]?",
     rf"(?P<day>\d\d?)\. ?(?P<month>\d\d?)\. ?{_YEAR}",
     rf"(?P<first>\d\d?)[-/](?P<second>\d\d?)[-/]{_YEAR}",
-    rf"{_DAY}[-/ ]?{_MONTH_NAME}[-/, ]*{_YEAR}",
+    rf"{_DAY}(?: de |[-/ ]?){_MONTH_NAME}(?: de |[-/, ]*){_YEAR}",
     rf"{_MONTH_NAME} {_DAY},? {_YEAR}",
 )
-_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+_WEEKDAY = (
+    r"(?:(?:(?:mon|tue|wed|thu|fri|sat|sun|lun|mer|mi[eé]|jeu|jue|gio|ven|vie|sam|s[aá]b|dim|dom)[a-zéìí]*"
+    r"|[a-zåæøö]{2,7}[dt]ag|mittwoch|mar(?:di|tes|ted[iì])|mo|di|mi|do|fr|sa|so|ma|wo|vr|za|zo)\.?,? )?"
+)
 _TIME = (
     r"(?:(?:,? (?:(?:klo?\.?|à|um|at|-) )?|t|(?<=日))(?P<hour>\d\d?)"
     r"(?:[:.h](?P<minute>\d\d)(?:[:.](?P<seconds>\d\d(?:[.,]\d+)?))?|(?= ?[ap]m))(?: uhr)?"
@@ -91,6 +96,18 @@ def written_moment(cell: str, file_order: Callable[[], str | None]) -> datetime:
     if not 1970 <= moment.year < 9000:
         raise ValueError(f"{quoted(cell)} is not between the years 1970 and 9000")
     return moment
+
+
+def is_serial(cell: str) -> bool:
+    """Whether this number could be a spreadsheet's date from 2000 to 2063, such as 46188.5."""
+    return re.fullmatch(r"\s*[3-5]\d{4}([.,]\d*)?\s*", cell) is not None and cell.strip() >= "35064"
+
+
+def serial_moment(cell: str, epoch: datetime) -> datetime:
+    """With fewer than six decimals a serial number cannot tell the second."""
+    days = cell.strip().replace(",", ".")
+    step = 1 if len(days.partition(".")[2]) > 5 else 60
+    return epoch + timedelta(seconds=round(float(days) * 86400 / step) * step)
 
 
 def as_written(moment: datetime) -> str:

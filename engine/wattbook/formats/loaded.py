@@ -13,7 +13,7 @@ from wattbook.formats.exports import cells as kinds
 from wattbook.formats.exports.vocabulary import COUNTER, HOUR, Words, folded
 from wattbook.formats.measures import Dimension, Measure, is_small_money, per_mwh, split_measure, unit_alone
 from wattbook.formats.options import TableOptions
-from wattbook.formats.row_times import stated_lengths, with_times_of_day
+from wattbook.formats.row_times import stated_lengths, with_times_of_day, with_years_and_months
 from wattbook.formats.spellings import Spellings
 from wattbook.formats.tables import Row, read_table
 from wattbook.formats.text import FilePath, TextFile
@@ -52,6 +52,8 @@ class Loaded(Generic[Row]):
         self._notes: list[str] = []
         self._samples = self.table.samples()
         self._apply_units()
+        if self.has("period") and self.table.unused:
+            self.set("period", with_years_and_months(self.table, self.lines, self.get("period")))
         if self.has("time_of_day"):
             if (joined := with_times_of_day(self.table, self.lines, self.get("period"))) is None:
                 self.leave_unused("time_of_day")

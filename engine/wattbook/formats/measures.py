@@ -23,7 +23,7 @@ _BEFORE, _AFTER = r"(?<![^\W\d_])", r"(?![^\W\d_])"
 _MONEY = rf"(?:{_BEFORE}(?:{_CODES}|{_SMALL_MONEY})|{_SIGNS})"
 _PER = rf"(?:/|{_BEFORE}(?:per|pro|par|por|je))"
 _PRICE = re.compile(
-    rf"(?:{_MONEY}[ _]*{_PER}?|{_PER})[ _]*(?P<prefix>[kmg]?)whe?{_AFTER}(?![²2^])", re.IGNORECASE
+    rf"(?:{_MONEY}[ _]*{_PER}?|{_PER})[ _]*(?P<prefix>[kmg]?)wh[er]?{_AFTER}(?![²2^])", re.IGNORECASE
 )
 _PREFIXED = re.compile(rf"(?P<prefix>[kmg])(?P<base>wh|w|varh?|vah?){_AFTER}(?![²^])", re.IGNORECASE)
 _BARE = re.compile(
@@ -36,6 +36,12 @@ _ZONES = {
     "Europe/Lisbon": "WET",
     "Europe/London": "BST",
     "UTC": "UTC|GMT",
+    # In small letters, "est" is a word.
+    "America/New_York": "(?-i:E[SDP]T)",
+    "America/Chicago": "(?-i:C[DP]T)",
+    "America/Los_Angeles": "(?-i:P[SDP]T)",
+    "Australia/Sydney": "AEDT",
+    "Australia/Brisbane": "AEST",
 }
 
 

@@ -5,8 +5,9 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from wattbook.formats.columns import Kind
-from wattbook.formats.dates import is_moment, localised
+from wattbook.formats.dates import is_moment, localised, parse_moment
 from wattbook.formats.exports import cells as kinds
+from wattbook.formats.exports import vocabulary as words
 from wattbook.formats.intervals import DAY, HOUR
 from wattbook.formats.tables import Table
 from wattbook.formats.words import quoted
@@ -21,6 +22,35 @@ TIME_NAMES = {
 """The other names of a `period` column, and of the columns that may go with it."""
 
 
+def with_years_and_months(table: Table[Any], lines: list[int], periods: list[Any]) -> list[Any]:
+    """A day's number becomes a date. Other numbers must not start anew, or their rows would be added up."""
+    if not all(isinstance(period, int) for period in periods):
+        return periods
+    years, months = (_unused(table, some) for some in (words.YEAR, words.MONTH))
+    if years is not None and months is not None and words.DAY.is_all_of(table.headers["period"]):
+        dates = []
+        table.use("year", years)
+        table.use("month", months)
+        parts = (table.further(name, Kind.TEXT) for name in ("month", "year"))
+        for line, day, month, year in zip(lines, periods, *parts, strict=True):
+            text = f"{day}.{month}.{year}" if str(month).isdecimal() else f"{day} {month} {year}"
+            try:
+                dates.append(parse_moment(text, table.options, lambda: None))
+            except ValueError as error:
+                raise table.error(str(error), line, table.headers["period"]) from None
+        return dates
+    for at in (years, months, _unused(table, words.DAY)):
+        pairs = set() if at is None else set(zip(periods, table.unused_cells(at), strict=True))
+        if at is not None and len(pairs) > len(dict(pairs)):
+            cause = f"rows that differ in {quoted(table.unused[at])} would share a period"
+            raise table.error(f"{cause}: write a time or a running number under 'period'")
+    return periods
+
+
+def _unused(table: Table[Any], names: words.Words) -> int | None:
+    return next((at for at, header in table.unused.items() if names.is_all_of(header)), None)
+
+
 def with_times_of_day(table: Table[Any], lines: list[int], days: list[Any]) -> list[Any] | None:
     """Each row's date and time together. None where the periods are no mere dates."""
     if not all(isinstance(day, datetime) and not (day.hour or day.minute) for day in days):
@@ -29,6 +59,11 @@ def with_times_of_day(table: Table[Any], lines: list[int], days: list[Any]) -> l
     cells = [cell or "" for cell in table.further("time_of_day", Kind.TEXT)]
     if kinds.mostly(is_moment, cells):
         return table.further("time_of_day", Kind.SERIES_PERIOD)
+    if (at := _unused(table, words.MINUTE)) is not None and all(map(str.isdecimal, cells)):
+        minutes = table.unused_cells(at)
+        if len(set(minutes)) > 1 or set(minutes) <= {"0", "00"}:  # 15 in every row is a length
+            table.use("minute", at)
+            cells = [f"{hour}:{minute:0>2}" for hour, minute in zip(cells, minutes, strict=True)]
     hours = {cell.lstrip("0") for cell in cells}
     from_one = all(map(str.isdecimal, cells)) and "" not in hours
     if from_one and cells and hours.isdisjoint({"24", "25"}):

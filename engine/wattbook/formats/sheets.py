@@ -11,6 +11,7 @@ from itertools import accumulate, chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from wattbook.formats.dates import SERIAL_EPOCH
 from wattbook.formats.numerals import Exact
 from wattbook.formats.plain_blocks import ColumnCutter, line_count
 from wattbook.formats.text import TextFile
@@ -44,23 +45,39 @@ class View(NamedTuple):
 
     name: str
     top: list[list[str]]
+    """One for each line. The further lines of a row with a quoted line break are empty."""
+    epoch: datetime = SERIAL_EPOCH
+    """The day that a spreadsheet's serial numbers count from."""
 
 
 class Delimited:
     def __init__(self, file: TextFile) -> None:
         self.file = file
+        self._row_ends: dict[tuple[str, int], int] = {}
+        """The last line of each row at the top that has several, by delimiter and first line."""
 
     def views(self) -> list[View]:
         lines = list(islice(self._lines(), TOP_LINES))
         declared = re.fullmatch(r'"?sep=(.)"?\W*', lines[0], re.IGNORECASE) if lines else None
         delimiters = declared[1] if declared and declared[1] not in '" ' else _DELIMITERS
-        return [View(mark, [_split(line, mark) for line in lines]) for mark in delimiters]
+        return [View(mark, self._top(lines, mark)) for mark in delimiters]
+
+    def _top(self, lines: list[str], mark: str) -> list[list[str]]:
+        top: list[list[str]] = []
+        while (at := len(top)) < len(lines):
+            count = _lines_in_row(lines[at:], mark)
+            top += [_split("".join(lines[at : at + count]), mark), *([] for _ in range(count - 1))]
+            if count > 1:
+                self._row_ends[mark, at + 1] = at + count
+        return top
 
     def chunks(self, view: str, skip: int) -> Iterator[Chunk]:
+        skip = self._row_ends.get((view, skip), skip)
         return self._parsed(islice(self._lines(), skip, None), view, skip)
 
     def quick_chunks(self, view: str, skip: int, width: int) -> Iterator[Chunk | Columns]:
         """Like `chunks`, but a block of plain rows of this width is cut straight into columns."""
+        skip = self._row_ends.get((view, skip), skip)
         blocks, passed, cutter = self.blocks(), 0, ColumnCutter(view, width)
         for block in blocks:
             if passed < skip:
@@ -110,6 +127,18 @@ class Delimited:
             yield block
 
 
+def _lines_in_row(lines: list[str], delimiter: str) -> int:
+    """A stray quotation mark in a title joins no lines."""
+    if lines[0].count('"') % 2 == 0:
+        return 1
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    try:
+        next(reader)
+    except csv.Error:
+        return 1
+    return reader.line_num
+
+
 def _split(line: str, delimiter: str) -> list[str]:
     try:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
@@ -138,7 +167,9 @@ class Workbook:
             if not sheets:
                 names = ", ".join(map(quoted, book.sheetnames))
                 raise InputError(f"--sheet must name one of the sheets {names}", file=self.file.path)
-            views = [View(sheet.title, _quietly(islice(_rows(sheet), TOP_LINES))) for sheet in sheets]
+            views = [
+                View(sheet.title, _quietly(islice(_rows(sheet), TOP_LINES)), book.epoch) for sheet in sheets
+            ]
         self._widths = {view.name: max(map(len, view.top), default=0) for view in views}
         return views
 

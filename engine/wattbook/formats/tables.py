@@ -35,7 +35,8 @@ class Table(Generic[Row]):
         self._columns = columns_of(row_type)
         self._sheets = open_sheets(file, options.sheet)
         self._names = names
-        self._header = self._find_header(self._sheets.views(), has_header)
+        views = self._sheets.views()
+        self._header = self._find_header(views, has_header)
         self.headers = {name: self._header.cells[at].strip() for name, at in self._header.positions.items()}
         """How the file spells each column that was found, with the further ones that `names` lists."""
         self.columns = frozenset(self.headers) & {column.name for column in self._columns}
@@ -48,7 +49,8 @@ class Table(Generic[Row]):
         point_by_default = not file.is_workbook and self._header.view == ","
         if len(self._header.cells) == 1 and not file.is_workbook:
             self._header = self._header._replace(view="\t")  # a comma in a lone column is a decimal one
-        self._converter = Converter(options, self._survey, point_by_default, file.is_workbook)
+        epoch = views[0].epoch if file.is_workbook else None
+        self._converter = Converter(options, self._survey, point_by_default, epoch)
 
     def __iter__(self) -> Iterator[tuple[int, Row]]:
         return chain.from_iterable(zip(lines, rows, strict=True) for lines, rows in self.chunks())
@@ -83,6 +85,11 @@ class Table(Generic[Row]):
         """The first few hundred cells of each unused column, without the empty ones."""
         cells = next(self._cells(), ((), []))[1] if self.unused else []
         return {at: list(filter(None, map(str.strip, cells[at]))) for at in self.unused if at < len(cells)}
+
+    def unused_cells(self, position: int) -> list[str]:
+        """One for each row."""
+        chunks = (cells[position] for _, cells in self._cells())
+        return list(map(str.strip, chain.from_iterable(chunks)))
 
     def use(self, name: str, position: int) -> None:
         """Take an unused column as the further column `name`, which its cells have shown it to be."""

@@ -1,8 +1,10 @@
 """A case as a folder of tables."""
 
+import re
 from pathlib import Path
 
 from msgspec import Struct, field
+from msgspec.structs import replace
 
 from wattbook.clearing.case import Case
 from wattbook.clearing.input_checks import check_case
@@ -23,6 +25,19 @@ from wattbook.protocol.settings import Settings
 
 TABLES = ("book", "buses", "lines", "limits", "loads", "generators", "renewables", "storage", "grid")
 _ENDINGS = ("csv", "tsv", "txt", "xlsx", "csv.gz")
+_PYPSA_SERIES = r"(loads|generators)-(p_set|p_max_pu|p_min_pu|marginal_cost)"
+_OTHER_TOOLS = {
+    name: table
+    for table, names in {
+        "lines": "transformers transformer trafo links branch",
+        "generators": "gen gencost poly_cost powerplant",
+        "renewables": "sgen res",
+        "storage": "storage_units stores",
+        "grid": "ext_grid externalnet",
+    }.items()
+    for name in names.split()
+}
+"""Tables of PyPSA, pandapower, MATPOWER and SimBench whose absence changes the answer."""
 
 
 class _Base(Struct):
@@ -53,15 +68,23 @@ def read_folder(folder: Path, settings: Settings | None, options: TableOptions) 
     for name, path in _table_files(folder):
         if name not in TABLES and (meant := nearest(name, set(TABLES) - set(tables), 0.88)):
             raise InputError(f"a case has no such table: did you mean {meant}{path.suffix}?", file=path)
+        if re.fullmatch(_PYPSA_SERIES, name):
+            cause = "PyPSA's series are not read: give loads.csv or renewables.csv a row for each period"
+            raise InputError(cause, file=path)
     if not tables:
         raise InputError(
             f"the folder holds none of {', '.join(f'{name}.csv' for name in TABLES)}", file=folder
         )
     own = next((path for path in folder.iterdir() if path.name.lower() == "market.toml"), None)
-    if settings is None:
-        return read_tables(tables, read_settings(own) if own else Settings(), options)
-    base_mva = read_toml(own, _StatedBase).network.base_mva if own else None
-    return read_tables(tables, settings, options, settings.network.base_mva / base_mva if base_mva else 1.0)
+    base_mva = read_toml(own, _StatedBase).network.base_mva if own and settings else None
+    settings = settings or (read_settings(own) if own else Settings())
+    case = read_tables(tables, settings, options, settings.network.base_mva / base_mva if base_mva else 1.0)
+    unread = [
+        f"{path.name} is not used: its rows belong in {_OTHER_TOOLS[name]}.csv"
+        for name, path in _table_files(folder)
+        if name in _OTHER_TOOLS
+    ]
+    return replace(case, notes=(*case.notes, *unread))
 
 
 def read_tables(

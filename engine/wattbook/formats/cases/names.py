@@ -73,7 +73,7 @@ NAMES = {
             " reactance x",
             "r_pu": "br_r r_ohm r_ohms r_Ω r_ohm_per_km r_ohm_km r_per_km resistance_pu resistance_ohm"
             " resistance r",
-            "limit_mw": "rate_a s_nom rating capacity max max_flow thermal_limit sn s_max p_max",
+            "limit_mw": "rate_a s_nom rating cont_rating capacity max max_flow thermal_limit sn s_max p_max",
             "limit_ka": "max_i_ka i_max_ka",
             "limit_a": "iMax max_i_a i_max_a ampacity ampacity_a",
             "length_km": "length_km length",
@@ -104,7 +104,7 @@ NAMES = {
     "generators": Spellings(
         {
             **_PLACED,
-            "name": f"{_NAME} generator gen unit #",
+            "name": f"{_NAME} generator gen gen_uid unit #",
             "max_mw": "p_max max_p p_nom capacity max_power",
             "min_mw": "p_min min_p min_power",
             "cost_linear": _COST,

@@ -20,7 +20,7 @@ _WITH_UNIT = re.compile(r"([^a-zA-Z€£$]*\d)\s*([a-zA-Z€£$].*)")
 
 def clock(cell: str) -> timedelta | None:
     """A time of day, up to 24:00."""
-    found = _CLOCK.fullmatch(cell.lower())
+    found = _CLOCK.fullmatch(re.sub(r"^(\d\d?)(?:h| uhr| ?([ap]m))$", r"\1:00\2", cell.lower()))
     if not found:
         return None
     hours = int(found[1]) % 12 + 12 * (found[4] == "pm") if found[4] else int(found[1])
@@ -62,8 +62,8 @@ def is_compact_date(cell: str) -> bool:
 
 
 def is_epoch(cell: str) -> bool:
-    """Seconds or milliseconds since 1970, from 2001 to 2065."""
-    return re.fullmatch(r"[12]\d{9}(\d{3})?(\.\d*)?", cell) is not None
+    """Seconds, or milli-, micro- or nanoseconds, since 1970, from 2001 to 2065."""
+    return re.fullmatch(r"[12]\d{9}(\d{3}){0,3}(\.\d*)?", cell) is not None
 
 
 def is_dated(cell: str) -> bool:

@@ -93,7 +93,7 @@ class ClockReader:
         if kinds.is_compact_date(cell):
             return datetime.strptime(cell.ljust(14, "0"), "%Y%m%d%H%M%S")
         if kinds.is_epoch(cell):
-            return datetime.fromtimestamp(float(cell) / (1000 if float(cell) > 1e11 else 1), UTC)
+            return datetime.fromtimestamp(float(cell) / 10 ** (len(cell.partition(".")[0]) - 10), UTC)
         return written_moment(cell, self._order)
 
     def _range(self, cell: str) -> tuple[datetime, datetime]:

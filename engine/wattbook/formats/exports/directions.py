@@ -48,6 +48,7 @@ def electricity(export: Export) -> list[Channel]:
     channels = [channel for channel in export.channels if is_energy(channel) and not channel.is_empty]
     if aside := export.sheet.supplier.second_choice:
         channels = [channel for channel in channels if channel.name not in words.Words(aside)] or channels
+    channels = [c for c in channels if not (c.measure and "va" in c.measure.text.lower())] or channels
     telling = [c for c in channels if c.header in words.VALUE or _role(c.header) or _has_own_unit(c)]
     if not (found := telling or channels):
         names = listed(dict.fromkeys(channel.name for channel in export.channels))
@@ -79,7 +80,9 @@ def _channel_role(channel: Channel) -> Role | None:
         return "export"
     if supplier.drawn not in ("", "*") and channel.name in words.Words(supplier.drawn):
         return "import"
-    return _role(channel.label) or _role(channel.header)
+    roles = _role(channel.label), _role(channel.header)
+    # "Electric usage" may stand in every row, beside columns for import and export.
+    return next((role for role in roles if role in ("import", "export")), roles[0] or roles[1])
 
 
 def sides(export: Export, channels: list[Channel]) -> Sides:
@@ -94,7 +97,8 @@ def sides(export: Export, channels: list[Channel]) -> Sides:
     alike = [c for c in by_role[None] if _dimension(c) == _dimension((drawn or fed_in)[0])]
     if not drawn and (by_role["delivery"] or by_role["export"]):
         drawn = by_role["delivery"] or alike  # "Electricity 1" beside "Electricity 1 Returned"
-    behind = by_role["consumption"] and by_role["production"]
+    # What a roof makes is not what is fed in, where the import is already net of it.
+    behind = by_role["production"] and (by_role["consumption"] or by_role["import"])
     # A column in an unknown language may be the other direction, which must not be dropped.
     unknown = not (drawn and fed_in) and any(_dimension(c) and not _is_plain(c) for c in alike)
     if unknown or (behind and bool(by_role["import"]) != bool(by_role["export"])):

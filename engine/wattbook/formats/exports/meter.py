@@ -19,6 +19,7 @@ from wattbook.formats.exports.spans import (
     points,
     spans,
     step_of,
+    without_placeholders,
 )
 from wattbook.formats.measures import Measure, per_mwh, unit_alone
 from wattbook.formats.options import TableOptions
@@ -66,6 +67,8 @@ def read_meter_export(path: FilePath, market: Settings, options: TableOptions) -
     used = [series for side in sides for series in side]
     if not used:
         raise export.sheet.error("the chosen columns hold no values")
+    if not chosen and any(series.kind == _REGISTER for series in used):
+        registers.check_multiplier(export)
     marks = _marks(export, used)
     own = _spans(export, used, marks, market)
     drawn, fed_in = (
@@ -95,7 +98,7 @@ def _series(export: Export, sides: directions.Sides) -> list[list[_Series]]:
     stated = {measure[:2]: measure for measure in measures.values() if measure}
     shared = next(iter(stated.values())) if len(stated) == 1 else None
     known = {channel: measure for channel in channels if (measure := measures[channel] or shared)}
-    series = {channel: points(channel) for channel in known}
+    series = {channel: without_placeholders(points(channel)) for channel in known}
     counting = {c: registers.counts_up(c, series[c]) for c in known if known[c].dimension == "energy"}
     told = export.options.meter_values
     usual = any(counting.values()) and False not in counting.values()
@@ -205,12 +208,11 @@ def _energy(
     """Only the periods that every channel covers in full, unless the channels take turns."""
     length = market.period_minutes * 60
     totals = []
-    for direction, (side, parts) in enumerate(zip(sides, sums, strict=True)):
+    for side, parts in zip(sides, sums, strict=True):
         factors = [series.measure.scale * per_mwh(market.unit) for series in side]
-        if direction and sides[0] and side and all((p.value or 0) <= 0 for s in side for p in s.points):
-            factors = [
-                -factor for factor in factors
-            ]  # beside a column for drawing, the minus only repeats "out"
+        # Beside a column for the other direction, a minus only repeats what the header says.
+        if all(sides) and all(map(_is_never_positive, side)):
+            factors = [-factor for factor in factors]
         cover = sum if _take_turns([[series] for series in side]) else min
         totals.append(
             {
@@ -233,6 +235,10 @@ def _energy(
         if cover([first, second]) >= length:
             energy[period] = round(drawn, 12) + 0.0, round(fed_in, 12) + 0.0
     return energy
+
+
+def _is_never_positive(series: _Series) -> bool:
+    return all((point.value or 0) <= 0 for point in series.points)
 
 
 def _take_turns(groups: Sequence[Sequence[_Series]]) -> bool:

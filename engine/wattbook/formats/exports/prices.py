@@ -114,7 +114,8 @@ def _measure(export: Export, channel: Channel, market: Settings, twin: Measure |
 def _prices(channel: Channel, measure: Measure, market: Settings) -> tuple[list[Span], dict[int, float]]:
     """A period's price is the mean over its time, if the file has a price for all of it."""
     export = channel.export
-    [own] = spans(export, [points(channel)], export.times.marks or "start", export.options.interval)
+    marks = export.times.marks or ("end" if export.sheet.supplier.marks_end else "start")
+    [own] = spans(export, [points(channel)], marks, export.options.interval)
     if not own:
         raise export.sheet.error("the times do not show how long an interval is: give --interval MINUTES")
     length = market.period_minutes * 60

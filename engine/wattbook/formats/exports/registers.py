@@ -1,11 +1,13 @@
 """Registers, which count up like an odometer: the energy in an interval is the rise between two readings."""
 
 from collections.abc import Sequence
+from datetime import datetime
 from itertools import pairwise
 from statistics import median
+from zoneinfo import ZoneInfo
 
 from wattbook.formats.exports import vocabulary as words
-from wattbook.formats.exports.channels import Channel
+from wattbook.formats.exports.channels import Channel, Export
 from wattbook.formats.exports.spans import Point, Span, is_uneven
 from wattbook.formats.intervals import HOUR, lengths, pieces
 from wattbook.formats.words import quoted
@@ -24,15 +26,43 @@ def counts_up(channel: Channel, series: Sequence[Point]) -> bool | None:
     values = [point.value for point in series if point.value is not None]
     steps = [later - earlier for earlier, later in pairwise(values) if later != earlier]
     rises, falls = sum(step > 0 for step in steps), sum(step < 0 for step in steps)
-    named = channel.name in words.REGISTER or channel.export.sheet.supplier.changes_only
+    supplier = channel.export.sheet.supplier
+    named = channel.name in words.REGISTER or supplier.registers or supplier.changes_only
     if not steps:
         return True if named and any(values) and channel.export.times.ends is None else None
+    if _counts_by_day(channel, series, rises, falls):
+        return True
     # A register stands far higher than any one of its steps.
     slight = sum(0 < 300 * (later - earlier) < later for earlier, later in pairwise(values))
     if falls:
         return slight >= (3 * falls if falls > 1 else 1) or (rises >= 12 * falls and (named or rises > 96))
     height = median(values) / median(steps)
     return named or slight > 0 or (height > 30 and rises >= 4) or rises >= 40
+
+
+def _counts_by_day(channel: Channel, series: Sequence[Point], rises: int, falls: int) -> bool:
+    """An inverter's "energy today" climbs all day, and starts again each night."""
+    zone = ZoneInfo(channel.export.options.timezone or "UTC")
+    named = channel.name in words.TODAY
+    if rises < (1 if named else 8) * max(falls, 1) or not (named or falls):
+        return False
+
+    def day(time: int) -> int:
+        return datetime.fromtimestamp(time, zone).toordinal()
+
+    known = [(point.time, point.value) for point in series if point.value is not None]
+    within_days = len({day(time) for time, _ in known}) < len(known)
+    return within_days and all(day(a - 1) != day(b) for (a, x), (b, y) in pairwise(known) if y < x)
+
+
+def check_multiplier(export: Export) -> None:
+    """Behind a current transformer a register counts a fraction of the energy."""
+    for channel in export.channels:
+        if channel.header in words.MULTIPLIER and set(channel.values) - {1, None}:
+            raise export.sheet.error(
+                f"the file does not say whether the registers include {quoted(channel.header)}: "
+                "multiply them by it if not, and then name them with --drawn NAME and --fed-in NAME"
+            )
 
 
 def rises(channel: Channel, series: list[Point], scale: float, market: Settings) -> list[Span]:

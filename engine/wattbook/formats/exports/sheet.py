@@ -6,13 +6,15 @@ from dataclasses import dataclass, field
 from functools import cache
 from itertools import groupby
 
+from wattbook.formats.dates import is_moment
 from wattbook.formats.exports import cells as kinds
-from wattbook.formats.exports.suppliers import Supplier, find_supplier
+from wattbook.formats.exports.numeric_times import spell_clocks, with_dates
+from wattbook.formats.exports.suppliers import HEADERS, Supplier, find_supplier
 from wattbook.formats.exports.vocabulary import HOUR
 from wattbook.formats.measures import split_measure, unit_alone
 from wattbook.formats.numerals import Exact
 from wattbook.formats.options import TableOptions
-from wattbook.formats.sheets import TOP_LINES, View, open_sheets
+from wattbook.formats.sheets import TOP_LINES, Chunk, View, open_sheets
 from wattbook.formats.text import FilePath, TextFile
 from wattbook.formats.words import clean_text, quoted
 from wattbook.protocol.errors import InputError
@@ -47,31 +49,66 @@ def read_sheet(path: FilePath, options: TableOptions) -> Sheet:
     file = TextFile(path, options.encoding)
     file.check_size(MAX_ROWS)
     source = open_sheets(file, options.sheet)
-    view, first = _find_table(source.views(), file)
+    views = list(map(_with_known_header, source.views()))
+    mended = {view.name: found for view in views if (found := with_dates(view))}
+    views = [mended[view.name][0] if view.name in mended else view for view in views]
+    across = next(filter(None, map(_times_across, views)), None)
+    view, first = across or _find_table(views, file)
+    chunks = source.chunks(view.name, first)
+    if view.name in mended:
+        chunks = ((numbers, list(map(mended[view.name][1], chunk))) for numbers, chunk in chunks)
     above = [cells for row in view.top[:first] if any(cells := list(map(_tidy, row)))]
     header = _header(above, len(view.top[first]))
-    width = len(header)
-    if width > MAX_COLUMNS:
+    if len(header) > MAX_COLUMNS and not across:
         raise InputError(f"an export may have at most {MAX_COLUMNS} columns", file=path)
-    lines: list[int] = []
-    rows: list[list[str]] = []
-    for numbers, chunk in source.chunks(view.name, first):
-        for line, row in zip(numbers, chunk, strict=True):
-            if "".join(row[width:]).strip() and not file.is_workbook:
-                cause = f"the row has more cells than the table's {width} columns"
-                raise InputError(f"{cause}: put quotes around a decimal comma", file=path, line=line)
-            if "".join(row).strip():
-                lines.append(line)
-                rows.append(row[:width] + [""] * (width - len(row)))
-        if len(rows) * width > MAX_CELLS:
-            raise InputError(f"an export may have at most {MAX_CELLS:,} cells", file=path)
+    lines, rows, notes = _body(chunks, len(header), file)
     # A workbook's number equals the text that spells it, so its cells cannot share results.
     tidy = _tidy if file.is_workbook else cache(_tidy)
     columns: list[Sequence[str]] = [list(map(tidy, column)) for column in zip(*rows, strict=True)]
     titles = [cell for row in above for cell in row if cell]
-    sheet = Sheet(path, titles, header, lines, columns, find_supplier(header), view.name == ",")
-    _unfold_days(sheet)
+    supplier = find_supplier(header[:MAX_COLUMNS])
+    sheet = Sheet(path, titles, header, lines, columns, supplier, view.name == ",", notes)
+    spell_clocks(header, columns)
+    if across:
+        _unfold(sheet, {at: cell for at, cell in enumerate(header) if is_moment(cell)}, "time")
+    else:
+        _unfold_days(sheet)
     return sheet
+
+
+def _body(
+    chunks: Iterator[Chunk], width: int, file: TextFile
+) -> tuple[list[int], list[list[str]], list[str]]:
+    """The table's lines, its rows, and a note if another table follows it."""
+    lines: list[int] = []
+    rows: list[list[str]] = []
+    for numbers, chunk in chunks:
+        for line, row in zip(numbers, chunk, strict=True):
+            if "".join(row[width:]).strip() and not file.is_workbook:
+                if rows and not any(kinds.is_number(cell) or kinds.is_dated(cell) for cell in row):
+                    return lines, rows, [f"another table starts in line {line}, and is not used"]
+                cause = f"the row has more cells than the table's {width} columns"
+                raise InputError(f"{cause}: put quotes around a decimal comma", file=file.path, line=line)
+            if "".join(row).strip():
+                lines.append(line)
+                rows.append(row[:width] + [""] * (width - len(row)))
+        if len(rows) * width > MAX_CELLS:
+            raise InputError(f"an export may have at most {MAX_CELLS:,} cells", file=file.path)
+    return lines, rows, []
+
+
+def _with_known_header(view: View) -> View:
+    header = HEADERS.get("".join(view.top[0])) if view.top else None
+    return view._replace(top=[list(header), *view.top[1:]]) if header else view
+
+
+def _times_across(view: View) -> tuple[View, int] | None:
+    """A table on its side has the times in its first line, and a row for each series."""
+    if len(view.top) < 2 or not any(view.top[1]):
+        return None
+    times = [at for at, cell in enumerate(view.top[0][:20]) if is_moment(cell)]
+    below = [cell for row in view.top[1:] for cell in row[:20]]
+    return (view, 1) if len(times) > 1 and times[0] and not any(map(kinds.is_dated, below)) else None
 
 
 def _tidy(cell: str) -> str:
@@ -91,7 +128,7 @@ def _find_table(views: list[View], file: TextFile) -> tuple[View, int]:
             found.append((length, min(len(header), len(view.top[first])), first, view))
     if not found:
         cause = f"none of the first {TOP_LINES} lines holds a date, such as 2026-12-22 10:00, and a value"
-        cause += ". A spreadsheet's dates must be formatted as dates"
+        cause += ". Dates that are plain numbers need a header such as Date"
         raise InputError(cause if any(view.top for view in views) else "the file is empty", file=file.path)
     sheets = [view.name for length, _, _, view in found if length > 1]
     if file.is_workbook and len(sheets) > 1:
@@ -135,6 +172,11 @@ def _unfold_days(sheet: Sheet) -> None:
         slots[last] = "24:00"
     if any(slot.endswith("b") for slot in slots.values()):  # hours 3A and 3B
         slots = {at: f"{int(slot.rstrip('ab')) - 1}:00" for at, slot in slots.items() if slot[-3:-2] != ":"}
+    _unfold(sheet, slots, "hour" if sheet.header[min(slots)] in HOUR else "interval")
+
+
+def _unfold(sheet: Sheet, slots: dict[int, str], counter: str) -> None:
+    """Give each cell under `slots` a row, with its slot in a new column named `counter`."""
     # Other columns of numbers hold the day's totals.
     kept = [
         at
@@ -146,9 +188,7 @@ def _unfold_days(sheet: Sheet) -> None:
     if len(filled) > MAX_ROWS:
         raise sheet.error(f"an export may have at most {MAX_ROWS:,} intervals")
     sheet.titles += [cell for at, cell in enumerate(sheet.header) if at not in slots and at not in kept]
-    first = sheet.header[min(slots)]
-    measure = split_measure(first)[1]
-    counter = "hour" if first in HOUR else "interval"
+    measure = split_measure(sheet.header[min(slots)])[1]
     sheet.header = [
         *(sheet.header[at] for at in kept),
         counter,

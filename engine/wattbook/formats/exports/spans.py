@@ -66,6 +66,14 @@ def points(channel: Channel) -> list[Point]:
     return [_only(list(same), channel) for _, same in groupby(found, _time)]
 
 
+def without_placeholders(series: list[Point]) -> list[Point]:
+    """Some loggers write -9999 for a missing reading. Among other negative values it may be a real one."""
+    negative = {point.value for point in series if point.value and point.value < 0}
+    if len(negative) == 1 and negative <= {-999, -999.9, -9999, -99999, -999999}:
+        return [point._replace(value=None) if point.value in negative else point for point in series]
+    return series
+
+
 def _time(point: Point) -> int:
     return point.time
 

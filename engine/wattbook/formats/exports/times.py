@@ -49,7 +49,7 @@ def read_times(sheet: Sheet, options: TableOptions, market_zone: str) -> Times:
     zones = [
         at
         for at, cells in enumerate(sheet.columns)
-        if any(cells) and all(_offset(c) for c in set(cells) - {""})
+        if any(cells) and all(map(_is_zone, set(cells) - {""})) and sheet.header[at] not in words.FLAG
     ]
     # A title with a time in it tells when the file was made.
     titles = [title for title in sheet.titles if not re.search(r"(?<![\d+-])\d\d?:\d\d", title)]
@@ -65,7 +65,9 @@ def read_times(sheet: Sheet, options: TableOptions, market_zone: str) -> Times:
     used = {*found, *zones}
     # CET in every row names the zone, which has summer time too.
     cells = sheet.columns[zones[0]] if zones else []
-    if cells and (len(set(cells)) > 1 or not cells[0].isalpha()):
+    if len({cell for cell in cells if cell and not _offset(cell)}) > 1:
+        raise sheet.error("the rows are in several time zones: give each zone a file", None, zones[0])
+    if cells and (len(set(cells)) > 1 or not (cells[0].isalpha() and split_zone(cells[0])[1])):
         clocks = [c and c.replace(tzinfo=c.tzinfo or _offset(z)) for c, z in zip(clocks, cells, strict=True)]
     seconds = reader.seconds
     for at, column in enumerate(sheet.columns):
@@ -96,24 +98,16 @@ def _kind(header: str, cells: Sequence[str]) -> TimeKind | None:
         return "date" if kinds.mostly(_is_midnight, cells) else "moment"
     if kinds.mostly(kinds.is_clock_range, cells):
         return "clock range"
-    if kinds.mostly(kinds.is_clock, cells) and (":" in "".join(cells[:9]) or _is_only_time(header)):
+    if kinds.mostly(kinds.is_clock, cells) and (":" in "".join(cells[:9]) or words.is_only_time(header)):
         return "clock"
     if (about_time or not header) and kinds.mostly(kinds.is_compact_date, cells):
         return "date" if kinds.mostly(lambda cell: len(cell) == 8, cells) else "moment"
     if (about_time or not header) and kinds.mostly(kinds.is_epoch, cells):
         return "moment"
-    counts = (header in words.HOUR or header in words.COUNTER) and _is_only_time(header)
+    counts = (header in words.HOUR or header in words.COUNTER) and words.is_only_time(header)
     return (
         "count" if counts and kinds.mostly(lambda cell: cell.isdecimal() and len(cell) < 4, cells) else None
     )
-
-
-def _is_only_time(header: str) -> bool:
-    """`Hour` is, and `Usage per hour` is not."""
-    lists = (words.ENGLISH_TIME, words.OTHER_TIME, words.HOUR, words.COUNTER, words.START, words.END)
-    others = (words.VALUE, words.CONSUMPTION, words.IMPORT, words.EXPORT, words.PRICE)
-    plain = words.folded(header).count(" ") < 3 and not re.search(r"(?i)wh|kw|mw|minut|length", header)
-    return plain and any(header in some for some in lists) and not any(header in some for some in others)
 
 
 def _is_midnight(cell: str) -> bool:
@@ -155,6 +149,10 @@ def _stamps(sheet: Sheet, found: dict[int, TimeKind]) -> list[Stamp]:
 def _iso_seconds(cell: str) -> int | None:
     found = re.fullmatch(r"PT(\d{1,4})([MH])", cell)
     return int(found[1]) * (60 if found[2] == "M" else 3600) or None if found else None
+
+
+def _is_zone(cell: str) -> bool:
+    return bool(_offset(cell)) or ("/" in cell and split_zone(cell)[1] == cell)
 
 
 def _offset(cell: str) -> timezone | None:

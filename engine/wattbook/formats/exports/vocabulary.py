@@ -38,6 +38,9 @@ class Words:
     def __contains__(self, text: str) -> bool:
         return self._pattern.search(folded(text)) is not None
 
+    def is_all_of(self, text: str) -> bool:
+        return self._pattern.fullmatch(folded(text)) is not None
+
     def removed_from(self, text: str) -> str:
         return self._pattern.sub(" ", folded(text))
 
@@ -61,6 +64,11 @@ OTHER_TIME = Words(
     " *aika paiva* tunti czas godzina cas von bis van tot fra til debut fin periode periodo"
 )
 HOUR = Words("hour* hr h he stunde uur heure hora ora godzina hodina tunti timme time")
+CLOCK = Words("*zeit tijd tid klokkeslett czas cas von bis van tot from to start end")
+YEAR = Words("year yr yyyy jahr jaar annee an ano anno ar aar vuosi rok ev")
+MONTH = Words("month mo mm monat maand mois mes mese manad maned maaned kuukausi miesiac mesic honap")
+DAY = Words("day dy dd tag dag jour dia giorno paiva dzien den nap")
+MINUTE = Words("mn minut* minuut* perc")
 COUNTER = Words("period* interval* quarter* viertelstunde kwartier quarto cuarto position slot q")
 HALF_HOUR = Words("settlement_period half_hour* hh")
 BOOKKEEPING = Words("creat* updat* modif* publi* regist*tidspunkt intraday aktualis* erstellt download*")
@@ -78,10 +86,10 @@ IMPORT = Words(
 )
 CONSUMPTION = Words(
     "consum* consom* conso *verbrauch* *verbruik* usage used use demand load lastgang *forbruk* *forbrug*"
-    " kulutus* zuzyci* spotreb* fogyaszt* poraba levering* geleverd"
+    " kulutus* zuzyci* spotreb* fogyaszt* poraba tarbimi* levering* geleverd"
 )
 PRODUCTION = Words(
-    "produ* genera* gerac* *erzeug* *ertrag* opwek* opgewekt yield solar pv tuotanto vyrob* termel*"
+    "produ* genera* gerac* *erzeug* *ertrag* opwek* opgewekt yield solar pv tuotanto vyrob* termel* tootmi*"
 )
 DELIVERY = Words("deliver* *lieferung geliefert dodavk*")
 """Delivered by the supplier, or by the customer: it is the opposite of whatever else the file has."""
@@ -114,6 +122,8 @@ VALUE = Words(
     " reading* *stand index wartosc hodnota amount"
 )
 REGISTER = Words("register index *stand* cumul* kumul* acumul* lifetime odometer counter lettura stan")
+TODAY = Words("today heute vandaag aujourd hoy hoje oggi idag i_dag")
+MULTIPLIER = Words("multipl* *wandlerfaktor wandlerkonstante ct_ratio meter_constant mnozna vermenigvuldig*")
 TARIFF = Words(
     r"tarif* *tarif *tarief t_\d f_\d p_\d \d ht nt hp hc hphc peak offpeak shoulder day night dag nacht tag"
     " dal normaal normal low high laag hoog jour nuit pleines creuses punta llano valle ponta cheia* vazio"
@@ -133,11 +143,19 @@ ESTIMATED = Words("estim* geschat geschatzt* ersatzwert* stimat* arvioitu anslae
 
 PRICE = Words(
     "price* *preis* *prijs* prix precio* preco* prezz* *pris *priser *hinta cena ceny rate tarif* spot* lmp"
-    " pun value_inc value_exc"
+    " lbmp rrp pun value_inc value_exc"
 )
 NOT_PRICE = Words("volum* *menge* quantit* consum* *verbrauch* standing_charge")
 EXPORT_PRICE = Words("export* outgoing feed_in *einspeis* terug* inject* excedent*")
-SECOND_CHOICE = Words(r"intraday exc*_vat ex_vat excl* exkl* sequence_[2-9]")
+SECOND_CHOICE = Words(r"intraday exc*_vat ex_vat excl* exkl* sequence_[2-9] loss losses congestion")
 """Prices that are meant only where the file has no other."""
 LENGTH = Words(r"\d+_min* (?:15|30|60)_m 60 15 per_day")
 """How long an interval is, which is neither a minimum nor a tariff."""
+
+
+def is_only_time(header: str) -> bool:
+    """`Hour` is, and `Usage per hour` is not."""
+    lists = (ENGLISH_TIME, OTHER_TIME, HOUR, COUNTER, START, END)
+    others = (VALUE, CONSUMPTION, IMPORT, EXPORT, PRICE)
+    plain = folded(header).count(" ") < 3 and not re.search(r"(?i)wh|kw|mw|minut|length", header)
+    return plain and any(header in some for some in lists) and not any(header in some for some in others)
