@@ -123,7 +123,7 @@ def test_what_would_be_a_guess_is_refused(read, header, rows, message):
         ("Year,Month,Day,Hour Ending,Price EUR/MWh | 2026,6,15,11,80 | 2026,6,15,12,60", None),
         ("REGION,SETTLEMENTDATE,TOTALDEMAND,RRP | A,2026/06/15 19:00,9,80 | A,2026/06/15 20:00,9,60", None),
         (
-            "Time,LBMP ($/MWHr),Marginal Cost Losses ($/MWHr) | 2026-06-15 10:00,80,1 | 2026-06-15 11:00,60,1",
+            "Time,LBMP ($/MWHr),Cost Losses ($/MWHr) | 2026-06-15 10:00,80,1 | 2026-06-15 11:00,60,1",
             None,
         ),
         ("MARGINALPDBC; | 2026;06;15;11;1;80; | 2026;06;15;12;1;60; | 2026;06;15;24;1;; | *", "Spain"),
