@@ -11,11 +11,13 @@ from pytest import approx
 from tests.support.browser import chromium, visit_report
 from tests.support.cli import wattbook, wattbook_json
 from tests.support.docs import ROOT
-from tests.support.homes import SETTINGS
+from tests.support.homes import SETTINGS, home, other
 from wattbook import InputError
-from wattbook_clients.simulation import read_scenario
+from wattbook_clients.simulation import Timetable, read_scenario, simulate
 from wattbook_clients.simulation.comparison import DESIGNS, check_comparable, run_design
 from wattbook_clients.simulation.households import Household, Street
+from wattbook_clients.strategies import Prosumer, Truthful
+from wattbook_clients.strategies.catalogue import find_strategy
 from wattbook_clients.strategies.rules import Rules
 
 PAIR = """
@@ -75,14 +77,23 @@ def test_a_mistake_is_named(pair, old, new, message):
         check_comparable(read_scenario(pair))
 
 
+def test_a_dealer_has_no_imbalance_for_what_it_does_not_sell():
+    bots = [
+        home(Prosumer(bidding=Truthful()), load=1),
+        other(find_strategy("dealer", ROOT)(), "sell", 50, 0.2),
+    ]
+    dealer = simulate(bots, SETTINGS, Timetable(times=("12:00",))).bots["seller"]
+    assert (dealer.traded, dealer.imbalance) == (1, 0)
+
+
 def test_an_unknown_name_lists_the_bundled_scenarios():
     assert "aggregator, community, three-stage" in wattbook("simulate", "comunity", expect=2).stderr
 
 
 def test_a_household_uses_its_yearly_energy_and_its_roof_yields_a_plausible_amount():
-    def year(days=364, **home):
+    def year(days=364, **figures):
         street = Street(Rules.of(SETTINGS), date(2026, 1, 1), days, seed=1)
-        return street.profile("a", Household(**home)).values
+        return street.profile("a", Household(**figures)).values
 
     south, east = year(yearly_kwh=4000, solar_kw=1), year(solar_kw=1, facing=90)
     used = sum(south["actual"]) + sum(south["actual_generation"])

@@ -19,6 +19,7 @@ STRATEGIES = {
     "zip": "reference:Zip",
     "zero-intelligence": "reference:ZeroIntelligence",
     "truthful": "reference:Truthful",
+    "dealer": "reference:Dealer",
     "sealed-truthful": "reference:SealedTruthful",
     "flexible-plant": "plant:FlexiblePlant",
     "vpp": "vpp:VirtualPowerPlant",

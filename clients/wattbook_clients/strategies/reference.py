@@ -16,6 +16,12 @@ class Truthful(Strategy):
         return view.limit
 
 
+class Dealer(Truthful):
+    """Quotes its limit for up to its quantity, and delivers just what it trades."""
+
+    flexible = True
+
+
 class SealedTruthful(Strategy):
     """Bids its value or cost in the auction."""
 

@@ -25,8 +25,9 @@ if TYPE_CHECKING:
     from wattbook_clients.strategies import Fill
 
 _STRATEGY_HELP = (
-    "three-stage, zip, zero-intelligence, truthful, sealed-truthful, flexible-plant, vpp, prosumer, "
-    "battery, ev, bayesian, historical-average, demand-response, contract, or your own as mymodule:MyBot."
+    "three-stage, zip, zero-intelligence, truthful, dealer, sealed-truthful, flexible-plant, vpp, "
+    "prosumer, battery, ev, bayesian, historical-average, demand-response, contract, "
+    "or your own as mymodule:MyBot."
 )
 _VERBS = {"buy": "bought", "sell": "sold"}
 
