@@ -6,7 +6,7 @@ import shlex
 import signal
 import subprocess
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 from tests.support.cli import COMMAND, free_port
 from tests.support.docs import ROOT
@@ -61,8 +61,8 @@ class Terminal:
                 subprocess.Popen(self.arguments(line), stdout=output, **self.options)
             )
         self.running.callback(process.terminate)
-        last_word = shown.split()[-2]
-        wait_for(lambda: f" {last_word} " in log.read_text() or process.poll() is not None, what=line)
+        with suppress(AssertionError):  # the next line says more
+            wait_for(lambda: shows(f"{shown}...\n", log.read_text()) or process.poll() is not None)
         assert shows(f"{shown}...\n", log.read_text()), log.read_text()
         return process
 
