@@ -15,9 +15,17 @@ from orderly_chaos import LimitOrderBook
 from orderly_chaos import Side as ChaosSide
 from sorted_dict_book import SortedDictBook
 
-from wattbook import core_is_compiled
+from wattbook import Market, Trade, core_is_compiled
 from wattbook_clients.tools.bench import core
-from wattbook_clients.tools.bench.workloads import FLOWS, PERIODS, SHAPES, Step, workload
+from wattbook_clients.tools.bench.workloads import (
+    FLOWS,
+    PERIODS,
+    SHAPES,
+    Step,
+    as_command,
+    random_id,
+    workload,
+)
 
 COMMANDS = 300_000
 ROUNDS = 5
@@ -77,6 +85,22 @@ def with_liquibook(steps: Sequence[Step], read_fills: bool = True) -> Callable[[
             else:
                 add[period](new_order(is_buy, ticks, quantity, 0, ioc), ioc)
         return fills.volume
+
+    return trade
+
+
+def with_commands_at_hand(steps: Sequence[Step]) -> Callable[[], float]:
+    """`Market.apply` by itself. In the server it is the decoder that builds the commands."""
+    rows = [(step.participant, as_command(step, random_id, PERIODS[step.period])) for step in steps]
+
+    def trade() -> float:
+        apply, volume = Market().apply, 0.0
+        for participant, command in rows:
+            if len(events := apply(participant, command)) > 1:
+                for event in events:
+                    if type(event) is Trade:
+                        volume += event.quantity
+        return volume
 
     return trade
 
@@ -145,6 +169,7 @@ def with_orderly_chaos(steps: Sequence[Step]) -> Callable[[], float]:
 UNREAD = "liquibook, fills unread"
 ENGINES: dict[str, Callable[[Sequence[Step]], Callable[[], float]]] = {
     "wattbook": core.prepare,
+    "wattbook, apply alone": with_commands_at_hand,
     "liquibook": with_liquibook,
     "SortedDict in Python": with_sorted_dict,
 }

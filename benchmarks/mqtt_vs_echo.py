@@ -8,18 +8,16 @@ from typing import Any
 
 from wattbook_clients.tools.bench import mqtt
 
-TARGETS = {"single": 0.6, "arrays_of_100": 0.25}
-
 
 def main() -> None:
     figures: dict[str, Any] = mqtt.run(quick="--quick" in sys.argv)
-    print(f"{'commands/s':14} {'wattbook':>9} {'aiomqtt echo':>13} {'ratio':>6} {'target':>7}", end="")
+    print(f"{'commands/s':14} {'wattbook':>9} {'aiomqtt echo':>13} {'ratio':>6}", end="")
     print(f" {'adapter echo':>13} {'ratio':>6}")
-    for name, target in TARGETS.items():
+    for name in mqtt.SHAPES:
         row = figures[name]
         print(
             f"{name:14} {row['commands_per_second']:9,} {row['echo_per_second']:13,} {row['ratio']:6.2f}"
-            f" {target:7.2f} {row['adapter_echo_per_second']:13,} {row['ratio_to_adapter_echo']:6.2f}"
+            f" {row['adapter_echo_per_second']:13,} {row['ratio_to_adapter_echo']:6.2f}"
         )
     latency = figures["latency"]
     print(f"\nAt {latency['offered_per_second']:,} single commands a second, from when each was due:")

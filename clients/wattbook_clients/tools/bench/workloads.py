@@ -7,7 +7,7 @@ The requoting stream is what real bots send: 38% limit orders, of which 15% cros
 32% cancels. The last two also aim at orders that have just been filled.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from hashlib import blake2s
 from random import Random
 from typing import Literal, NamedTuple
@@ -148,7 +148,7 @@ def _take_live(placed: list[Step], open_quantity: dict[str, float], random: Rand
 
 
 def _track(market: Market, step: Step, open_quantity: dict[str, float]) -> None:
-    command = _command(step, "", PERIODS[step.period])
+    command = as_command(step, str, PERIODS[step.period])
     if isinstance(command, Limit):
         open_quantity[command.id] = step.quantity
     for event in market.apply(step.participant, command):
@@ -163,14 +163,14 @@ def _track(market: Market, step: Step, open_quantity: dict[str, float]) -> None:
 
 def as_commands(steps: Sequence[Step], prefix: str, period: str) -> list[Command]:
     """The steps as commands, whose ids start with `prefix`."""
-    return [_command(step, prefix, period) for step in steps]
+    return [as_command(step, lambda number: f"{prefix}{number}", period) for step in steps]
 
 
-def _command(step: Step, prefix: str = "", period: str = PERIOD) -> Limit | Cancel | Modify:
-    name = f"{prefix}{step.number}"
+def as_command(step: Step, id_of: Callable[[int], str], period: str) -> Limit | Cancel | Modify:
+    name = id_of(step.number)
     if step.kind == "cancel":
-        return Cancel(name, f"{prefix}{step.order}")
+        return Cancel(name, id_of(step.order))
     price = step.ticks / TICKS_PER_UNIT
     if step.kind == "modify":
-        return Modify(name, f"{prefix}{step.order}", price)
+        return Modify(name, id_of(step.order), price)
     return Limit(name, "buy" if step.is_buy else "sell", period, price, float(step.quantity), step.kind)
