@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from pytest import approx
 
 from tests.support.auctions import buy, case, chosen, filled, flexible, grid, option, output, prices, sell
-from tests.support.tight_feeders import tight_feeder, with_odd_resources, wrong_prices
+from tests.support.tight_feeders import tight_feeder, with_odd_orders, with_odd_resources, wrong_prices
 from wattbook.clearing import Load, auction, check_result, clear, quadratic
 from wattbook.clearing.search import selection
 from wattbook.clearing.solvers import SolverError
@@ -83,6 +83,12 @@ def test_odd_resources_leave_everyone_else_an_auction(seed):
     result = clear(market)
     check_result(market, result)
     assert set(result.left_out) <= set(market.declared)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_odd_orders_need_no_fallback(seed):
+    result = clear(with_odd_orders(seed))
+    assert (result.outcome.status, result.left_out) == ("optimal", ())
 
 
 @pytest.mark.parametrize("seed", range(12))

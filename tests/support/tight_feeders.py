@@ -12,6 +12,8 @@ from scipy.optimize import linprog, nnls
 
 from tests.support.auctions import case, flexible, option, order, spread
 from wattbook.clearing import Bus, Line, Load, Network
+from wattbook.protocol.auction import SpreadOrder
+from wattbook.protocol.commands import Leg, Option
 from wattbook.protocol.resources import Forecast, GridConnection, GridOffer, Renewable, Storage, Turbine
 from wattbook.protocol.settings import NetworkSettings
 
@@ -95,6 +97,33 @@ def with_odd_resources(seed):
     book = replace(market.book, resources=market.book.resources + odd)
     network = market.network if draw.random() < 0.7 else None
     return replace(market, book=book, network=network, live=True, declared=tuple(one.name for one in odd))
+
+
+def with_odd_orders(seed):
+    """A live feeder with orders from one lot to the largest size, at prices up to the limits."""
+    market, draw = tight_feeder(seed), Random(f"odd orders {seed}")
+    book, cap, pick = market.book, market.settings.price_max, draw.choice
+    buses, sides = [bus.name for bus in market.network.buses], ("buy", "sell")
+
+    def size():
+        return pick([0.001, 0.001, 0.01, 1.0, 50.0, 1e3, 1e6, 1e6])
+
+    def legs():
+        periods = sorted(draw.sample(book.periods, draw.randint(1, len(book.periods))))
+        return tuple(Leg(t, cap * pick([-1, 0, 0.005, 0.01, 1]), size()) for t in periods)
+
+    def block(name):
+        options = (Option(one, legs(), min_ratio=pick([1, 1, 0.5, 1e-9])) for one in pick(["x", "xy"]))
+        return flexible(name, pick(sides), *options, bus=pick(buses))
+
+    orders = (order(pick(sides), leg.quantity, leg.price, leg.period, pick(buses)) for leg in legs())
+    book = replace(
+        book,
+        orders=(*book.orders, *orders),
+        flexible=(*book.flexible, *map(block, pick(["", "p", "pq"]))),
+        spreads=(SpreadOrder("car", "car", pick(sides), legs(), size(), pick(buses)),)[: pick([0, 1])],
+    )
+    return replace(market, book=book, network=market.network if draw.random() < 0.85 else None, live=True)
 
 
 def with_every_order_type(seed):
