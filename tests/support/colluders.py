@@ -44,13 +44,16 @@ MONEY_NOISE = 2e-3
 
 
 class Play:
-    def __init__(self, seed):
-        self.draw, self.ids = Random(seed), count()
+    def __init__(self, seed, seconds=60, statuses=("optimal",)):
+        self.draw, self.ids, self.statuses = Random(seed), count(), statuses
+        self.worth, self.make_whole, self.seen = Counter(), Counter(), Counter()
+        """What each account's awards and schedules are worth at its own limits, and what has happened."""
         self.base, self.bus = self._feeder()
         self.imbalance_price = self.draw.choice([None, 150.0])
         self.settings = Settings(
             allow_self_trade=True,
-            auction=AuctionSettings(premium_cap=self.draw.choice([0.1, 5.0])),
+            block_rule=self.draw.choice(["average", "every-period"]),
+            auction=AuctionSettings(premium_cap=self.draw.choice([0.1, 5.0]), time_limit_seconds=seconds),
             settlement=SettlementSettings(grid_selling_price=self.imbalance_price),
         )
         self.market, self.ledger = HostedMarket(self.settings), Ledger(self.settings)
@@ -65,12 +68,12 @@ class Play:
         self.host.open(PERIODS)
         self.first, self.limits, self.rows, self.orders = 1, {}, {}, defaultdict(list)
         self.resources = {one.name: one for one in self.base.book.resources}
-        self.worth, self.make_whole, self.seen = Counter(), Counter(), Counter()
-        """What each account's awards and schedules are worth at its own limits, and what has happened."""
 
     def run(self, entry):
         events = self.market.run(entry)
-        assert not any("gave up" in note for note in getattr(entry, "notes", ())), entry.notes
+        gave_up = any("gave up" in note for note in getattr(entry, "notes", ()))
+        assert "feasible" in self.statuses or not gave_up, entry.notes
+        self.seen["left out"] += gave_up
         self.ledger.record(entry, events)
         for trade in (event for event in events if isinstance(event, Trade)):
             self.seen["trades"] += 1
@@ -159,14 +162,14 @@ class Play:
         if kind < 0.4 and self.orders[who, Limit]:
             return Modify(id, pick(self.orders[who, Limit]).id, quantity=pick([0.1, 6]))
         if kind < 0.8:
-            return WithdrawResource(id, f"{who}-{pick(['turbine', 'sun', 'store'])}")
+            return WithdrawResource(id, f"{who}-{pick(['turbine', 'sun', 'store', 'link'])}")
         return CancelAll(id)
 
     def _terms(self):
         return self.draw.choice(self.window), self.draw.choice(PRICES), self.draw.choice([0.2, 0.5, 1, 4])
 
     def _resource(self, who):
-        pick, kind = self.draw.choice, self.draw.choice(["turbine", "turbine", "sun", "store"])
+        pick, kind = self.draw.choice, self.draw.choice(["turbine", "turbine", "sun", "store", "link"])
         named = {"name": f"{who}-{kind}", "owner": who}
         if kind == "turbine":
             costs = {"startup_cost": pick([0, 20, 100, 3000]), "shutdown_cost": pick([None, None, 15, 2000])}
@@ -174,9 +177,13 @@ class Play:
                 **named,
                 min_mw=pick([0, 0.4]),
                 max_mw=pick([0.4, 1.5]),
-                cost_linear=pick([0, 25, 45, 900]),
+                cost_linear=pick([-30, 0, 25, 45, 900]),
+                cost_quadratic=pick([0, 0, 0, 300]),
                 **costs,
             )
+        if kind == "link":
+            offers = (GridOffer(t, 1, pick(PRICES), 0.7, pick(PRICES)) for t in PERIODS)
+            return GridConnection(**named, offers=tuple(offers))
         if kind == "sun":
             return Renewable(
                 **named,
@@ -199,7 +206,8 @@ class Play:
     def auction(self):
         before, rows = self.balances(), dict(self.rows)
         events = self.host.run_auction(self.window)
-        assert events[-1].status == "optimal", events[-1]
+        assert events[-1].status in self.statuses, events[-1]
+        self.seen[events[-1].status] += 1
         outcome = self.host.outcome()
         self.rows |= {(row.name, row.period): row for row in outcome.dispatch}
         worth = Counter()
@@ -209,7 +217,8 @@ class Play:
         worth["town"] = -sum(row.quantity for row in outcome.deliveries if row.kind == "load") * 9999
         for name in {row.name for row in outcome.dispatch} & self.resources.keys():
             if (owner := self.resources[name].account) != RECKLESS:
-                worth[owner] += self._change_in_worth(self.resources[name], rows)
+                periods = sorted(row.period for row in outcome.dispatch if row.name == name)
+                worth[owner] += self._change_in_worth(self.resources[name], rows, periods)
         self.make_whole.update(outcome.make_whole)
         for name, amount in outcome.make_whole.items():
             worth[name] -= min(amount, 0)  # giving back what it was advanced is no payment
@@ -231,26 +240,25 @@ class Play:
         self.seen["gaps"] += any(row.missing_mw for row in outcome.dispatch)
         self.seen["buy-backs"] += any(self.rows[place].mw < row.mw > 0 for place, row in rows.items())
 
-    def _change_in_worth(self, resource, old):
+    def _change_in_worth(self, resource, old, periods):
+        """In the periods of those parts of the auction that did not leave it out."""
         was, now = (
             [rows.get((resource.name, t)) for t in range(0, len(PERIODS) + 1)] for rows in (old, self.rows)
         )
-        before = [was[t].mw if was[t] else 0.0 for t in self.window]
-        outputs = [now[t].mw - (now[t].missing_mw or 0) for t in self.window]
-        missing = [now[t].missing_mw or 0 for t in self.window]
+        before = [was[t].mw if was[t] else 0.0 for t in periods]
+        outputs = [now[t].mw - (now[t].missing_mw or 0) for t in periods]
+        missing = [now[t].missing_mw or 0 for t in periods]
         change = 0.0
         if isinstance(resource, Storage):
             kept, end = self._course(resource, now[self.first], outputs[0], before)
-            ends = (min(charge, resource.final_mwh) for charge in (now[self.window[-1]].charge_mwh, end))
+            ends = (min(charge, resource.final_mwh) for charge in (now[periods[-1]].charge_mwh, end))
             change = resource.final_value_per_mwh * (next(ends) - next(ends))
         else:
-            kept = [
-                self._possible(resource, t, mw, was[t]) for t, mw in zip(self.window, before, strict=True)
-            ]
+            kept = [self._possible(resource, t, mw, was[t]) for t, mw in zip(periods, before, strict=True)]
         if isinstance(resource, Turbine):
             run_cost = resource.startup_cost + (resource.shutdown_cost or 0)
             change = run_cost * (_starts(was) - _starts(now))
-        for t, mw, gap, sold, possible in zip(self.window, outputs, missing, before, kept, strict=True):
+        for t, mw, gap, sold, possible in zip(periods, outputs, missing, before, kept, strict=True):
             change -= self._cost(resource, t, mw, gap) - self._cost(resource, t, possible, sold - possible)
         return change
 
@@ -278,7 +286,7 @@ class Play:
         if isinstance(resource, Storage):
             return imbalance + abs(mw) * resource.cost_per_mwh
         terms = resource.forecasts[period - 1] if isinstance(resource, Renewable) else resource
-        return imbalance + mw * terms.cost_linear
+        return imbalance + mw * (terms.cost_linear + mw * getattr(terms, "cost_quadratic", 0))
 
     def balances(self):
         return Counter({name: float(one.balance) for name, one in self.ledger.settle().statements.items()})

@@ -184,7 +184,7 @@ def _own_faults(resource: Resource, case: Case, places: Places) -> Iterator[Faul
         if row.period in periods:
             yield Fault((row,), "period", f"period {row.period} is named twice")
         periods.add(row.period)
-        yield from (Fault((row,), *fault) for fault in faults(row, dear_export=True))
+        yield from (Fault((row,), *fault) for fault in faults(row))
     if not timed_rows(resource):
         yield from (Fault((), *fault) for fault in faults(resource))
     if isinstance(resource, Storage) and resource.final_value_per_mwh is None and not case.live:
