@@ -72,6 +72,32 @@ def test_a_layout(read, name):
     assert read(LAYOUTS[name]).net == pytest.approx(DRAWN)
 
 
+@pytest.mark.parametrize(
+    ("unit", "per_kwh"),
+    [
+        *((unit, 1) for unit in ("(K Wh)", "(kW h)", "kW·h", "kilowatt-hours", "Kilowattstunden", "kWh/hh")),
+        *(("WattHours", 1000), ("kilowatts", 2), ("[kWh/h]", 2), ("(x1000 kWh)", 0.001), ("(0.1 kWh)", 10)),
+    ],
+)
+def test_a_way_to_write_the_unit(read, unit, per_kwh):
+    rows = (f"2026-06-15 {time},{kwh * per_kwh}" for time, kwh in (("10:00", 1), ("10:30", 0.5)))
+    assert read(" | ".join([f"Start,Import {unit}", *rows])).net == pytest.approx({TEN: -1.5})
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Received from grid kWh,Delivered to the grid kWh",
+        "Received by customer kWh,Delivered by customer kWh",
+        "Afgenomen kWh,Geleverd aan het net kWh",
+        "General usage kWh,Export kWh",
+        "Köpt el kWh,Såld el kWh",
+    ],
+)
+def test_a_way_to_name_the_directions(read, header):
+    assert read(f"Start,{header} | 2026-06-15 10:00,1.6,0.1 | 2026-06-15 11:00,0.7,0").net == DRAWN
+
+
 @pytest.mark.parametrize("from_1904", [False, True])
 def test_a_workbook_whose_dates_have_no_format(tmp_path, from_1904):
     book = openpyxl.Workbook()
@@ -109,6 +135,8 @@ def test_a_count_that_starts_anew_each_night_is_a_register(read):
     [
         ("From Grid (kW),Solar (kW)", ("1.5,2", "0.7,3"), "pass the connection"),
         ("Zählerstand Bezug kWh,Wandlerfaktor", ("100,10", "100.15,10"), "include 'Wandlerfaktor'"),
+        ("Consumption kWh,Self-consumption kWh", ("2,1", "3,1"), "pass the connection"),
+        ("Grid to home kWh,Grid to battery kWh,PV to grid kWh", ("2,1,0", "3,1,1"), "pass the connection"),
         ("Import kWh,Zone", ("1,Europe/London", "1,Europe/Paris"), "several time zones"),
     ],
 )
@@ -126,6 +154,7 @@ def test_what_would_be_a_guess_is_refused(read, header, rows, message):
             "Time,LBMP ($/MWHr),Cost Losses ($/MWHr) | 2026-06-15 10:00,80,1 | 2026-06-15 11:00,60,1",
             None,
         ),
+        ("Time,Price EUR/MWh,VAT EUR/MWh,Cost EUR | 2026-06-15 10:00,80,1,2 | 2026-06-15 11:00,60,1,2", None),
         ("MARGINALPDBC; | 2026;06;15;11;1;80; | 2026;06;15;12;1;60; | 2026;06;15;24;1;; | *", "Spain"),
     ],
 )

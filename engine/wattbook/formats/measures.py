@@ -29,6 +29,13 @@ _PREFIXED = re.compile(rf"(?P<prefix>[kmg])(?P<base>wh|w|varh?|vah?){_AFTER}(?![
 _BARE = re.compile(
     rf"{_BEFORE}(?P<prefix>)(?P<base>wh|watts?|varh?|(?:w|va)(?!\s+[^\W\d_]{{3}})){_AFTER}", re.IGNORECASE
 )
+_SPELLED = re.compile(
+    rf"{_BEFORE}(?:(?P<prefix>kilo|mega|k|m(?=w))[ _-]?)?(?:w|watts?)"
+    rf"(?P<hours>[ _.·*-]?(?:h|hrs?|hours?|stunden?|uur|heures?|horas?))?{_AFTER}",
+    re.IGNORECASE,
+)
+_FACTOR = re.compile(r"(?:(?<![^\W_])[x\u00d7] ?(10{1,6})|(?<=[(\[])(0[.,]0{0,5}1)) ?$")
+"""As in `x1000 kWh` and `(0.1 kWh)`. A plain `(10 kW)` may be a plant's size."""
 _CURRENCY = re.compile(rf"{_BEFORE}(?:{_CODES}){_AFTER}|{_SIGNS}|\((?:{_SMALL_MONEY})\)", re.IGNORECASE)
 _ZONES = {
     "Europe/Brussels": "CET|CEST|MEZ|MESZ",
@@ -52,7 +59,7 @@ def spaced(text: str) -> str:
 
 def split_measure(text: str) -> tuple[str, Measure | None]:
     """The text without its unit or currency, and the unit."""
-    text = spaced(text)
+    text = re.sub(r"(?i)(?<=w)h ?/ ?h(?![a-z])", "", _SPELLED.sub(_symbol, spaced(text)))  # kWh/h is kW
     found = _PRICE.search(text) or _PREFIXED.search(text) or _BARE.search(text)
     if not found:
         return _CURRENCY.sub(" ", text), None
@@ -60,9 +67,21 @@ def split_measure(text: str) -> tuple[str, Measure | None]:
     scale = _PREFIXES[found["prefix"].lower()]
     if found.re is _PRICE:
         return _CURRENCY.sub(" ", rest), Measure("price", 1 / scale, found[0].replace("_", " ").strip())
+    unit = found[0]
+    if factor := _FACTOR.search(text[: found.start()]):
+        scale *= float((factor[1] or factor[2]).replace(",", "."))
+        rest, unit = rest.replace(factor[0], " ", 1), factor[0] + unit
     base = found["base"].lower()
     dimension: Dimension = "reactive" if base.startswith("var") else "energy" if "h" in base else "power"
-    return _CURRENCY.sub(" ", rest), Measure(dimension, scale, found[0])
+    return _CURRENCY.sub(" ", rest), Measure(dimension, scale, unit)
+
+
+def _symbol(found: re.Match[str]) -> str:
+    """`k Wh`, `kW·h` and `kilowatt hours` are kWh. Read by their parts, they would be Wh, kW and nothing."""
+    if found[0].lower() in ("w", "watt", "watts", "wh", "kw", "kwh", "mw", "mwh"):
+        return found[0]
+    prefix = (found["prefix"] or "")[:1].lower().replace("m", "M")
+    return prefix + ("Wh" if found["hours"] else "W")
 
 
 def unit_alone(text: str) -> Measure | None:

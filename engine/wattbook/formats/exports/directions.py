@@ -68,6 +68,8 @@ def is_energy(channel: Channel) -> bool:
 
 
 def _role(text: str) -> Role | None:
+    if (text in words.TO_GRID) != (text in words.FROM_GRID):
+        return "export" if text in words.TO_GRID else "import"
     roles = [role for role, some in _ROLES.items() if text in some]
     if {"import", "export"} <= set(roles) or roles[:2] == ["consumption", "production"]:
         return None  # a heading over both directions
@@ -101,10 +103,25 @@ def sides(export: Export, channels: list[Channel]) -> Sides:
     behind = by_role["production"] and (by_role["consumption"] or by_role["import"])
     # A column in an unknown language may be the other direction, which must not be dropped.
     unknown = not (drawn and fed_in) and any(_dimension(c) and not _is_plain(c) for c in alike)
-    if unknown or (behind and bool(by_role["import"]) != bool(by_role["export"])):
-        names = listed(channel.name for channel in channels)
+    missed = _missed_flows(export, [*drawn, *fed_in], has_import=bool(by_role["import"]))
+    if unknown or missed or (behind and bool(by_role["import"]) != bool(by_role["export"])):
+        names = listed(channel.name for channel in (*channels, *missed))
         raise export.sheet.error(f"the file does not say which of {names} pass the connection: {_CHOOSE}")
     return drawn, fed_in
+
+
+def _missed_flows(export: Export, chosen: list[Channel], has_import: bool) -> list[Channel]:
+    """Columns that show the chosen ones to be more, or less, than what passes the connection."""
+    in_parts = any("to" in words.folded(channel.name).split() for channel in chosen)
+    return [
+        channel
+        for channel in export.channels
+        if not channel.is_empty
+        and (
+            (in_parts and channel.name in words.BATTERY_AND_GRID)
+            or (not has_import and channel.name in words.SELF_CONSUMPTION)
+        )
+    ]
 
 
 def _is_plain(channel: Channel) -> bool:

@@ -71,6 +71,8 @@ def _choose(export: Export) -> tuple[Channel, Channel | None]:
     if not (filled := [channel for channel in channels if not channel.is_empty]):
         raise export.sheet.error(f"there are no prices in {listed(channel.name for channel in channels)}")
     filled = [channel for channel in filled if channel.name not in words.SECOND_CHOICE] or filled
+    # "Cost (EUR)" beside a price is what the hour came to.
+    filled = [c for c in filled if c.measure or c.header not in words.COST] or filled
     outgoing = [channel for channel in filled if channel.name in words.EXPORT_PRICE]
     incoming = [channel for channel in filled if channel not in outgoing]
     if len(incoming or outgoing) > 1:

@@ -77,19 +77,27 @@ EXPORT = Words(
     "export* obis2 inject* inyec* injec* iniez* *einspeis* eingespeist feed_in feedin fed_in return*"
     " received terug* *rucklief* *ruecklief* *uberschuss* *ueberschuss* immess* immission* vertid* excedent*"
     " surplus sold to_grid grid_out outflow oddan* wprowadz* eksport* inmat* innmat* utmat* myynti myyty"
-    " verkkoon betaplal* visszataplal* leveret_til pretok*"
+    " verkkoon betaplal* visszataplal* leveret_til pretok* sald solgt"
 )
 IMPORT = Words(
     "import* obis1 *bezug* bezogen afname* afgenomen offtake drawn withdraw* soutir* prelev* preliev*"
     " purchas* bought from_grid grid_in inflow pobran* pobor odber* uttag* uttak* osto* verkosta vetelez*"
-    " grid_consum*"
+    " grid_consum* kopt kobt kjopt"
 )
+TO_GRID = Words(
+    "(?:in)?to_(?:the_)?grid (?:aan|naar)_(?:het_)?net ins_netz delivered_by_customer from_customer"
+)
+FROM_GRID = Words("from_(?:the_)?grid van_(?:het_)?net vom_netz received_by_customer to_customer")
+"""These two overrule the verb: what is received from the grid is drawn."""
+SELF_CONSUMPTION = Words("self_consum* selfconsum* eigenverbr* direktverbr*")
+BATTERY_AND_GRID = Words("(?:grid|import)_to_batter* batter*_to_grid")
 CONSUMPTION = Words(
     "consum* consom* conso *verbrauch* *verbruik* usage used use demand load lastgang *forbruk* *forbrug*"
     " kulutus* zuzyci* spotreb* fogyaszt* poraba tarbimi* levering* geleverd"
 )
 PRODUCTION = Words(
-    "produ* genera* gerac* *erzeug* *ertrag* opwek* opgewekt yield solar pv tuotanto vyrob* termel* tootmi*"
+    "produ* genera[tcdz]* gerac* *erzeug* *ertrag* opwek* opgewekt yield solar pv tuotanto vyrob*"
+    " termel* tootmi*"
 )
 DELIVERY = Words("deliver* *lieferung geliefert dodavk*")
 """Delivered by the supplier, or by the customer: it is the opposite of whatever else the file has."""
@@ -97,7 +105,7 @@ FILE_WORDS = Words("export exported exporte exportiert exportdatum import import
 """In a title or a file's name these are about the file, not about energy."""
 
 OTHER_THINGS = Words(
-    "gas* gaz *gas water* wasser eau agua acqua m_3 heat warmte warme fernwarme cost* *kosten cout* custo*"
+    "gas* gaz *gas water* wasser eau agua acqua m_3 heat warmte warme fernwarme cost* *kosten cout* custos?"
     " price* *preis* prijs prix precio preco prezzo pris hinta cena amount_due betrag bedrag importe"
     " *temperat* lampotila volt* *spannung tension* ampere* frequen* reacti* reati* reatti* blind* biern*"
     " induct* indut* indukt* capacit* kapazit* apparent* schein* cos factor max* min minim* co_2 carbon"
@@ -145,9 +153,12 @@ PRICE = Words(
     "price* *preis* *prijs* prix precio* preco* prezz* *pris *priser *hinta cena ceny rate tarif* spot* lmp"
     " lbmp rrp pun value_inc value_exc"
 )
+COST = Words("cost* *kosten cout* betrag bedrag importe")
 NOT_PRICE = Words("volum* *menge* quantit* consum* *verbrauch* standing_charge")
 EXPORT_PRICE = Words("export* outgoing feed_in *einspeis* terug* inject* excedent*")
-SECOND_CHOICE = Words(r"intraday exc*_vat ex_vat excl* exkl* sequence_[2-9] loss losses congestion")
+SECOND_CHOICE = Words(
+    r"intraday exc*_vat ex_vat excl* exkl* sequence_[2-9] loss losses congestion ^(?:vat|btw|mwst)$"
+)
 """Prices that are meant only where the file has no other."""
 LENGTH = Words(r"\d+_min* (?:15|30|60)_m 60 15 per_day")
 """How long an interval is, which is neither a minimum nor a tariff."""
