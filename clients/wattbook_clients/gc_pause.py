@@ -9,7 +9,7 @@ from contextlib import contextmanager
 def rare_collections() -> Iterator[None]:
     """The collector still runs if objects really pile up."""
     thresholds = gc.get_threshold()
-    gc.set_threshold(100_000)
+    gc.set_threshold(100_000, 50)  # the second keeps it from going over a large crowd's books again
     try:
         yield
     finally:

@@ -13,8 +13,8 @@ from wattbook.protocol.errors import InputError
 from wattbook.protocol.periods import format_time, parse_time
 from wattbook.protocol.public import AuctionReport
 from wattbook.protocol.settings import Settings
+from wattbook_clients.gc_pause import rare_collections
 from wattbook_clients.simulation.exchange import Exchange
-from wattbook_clients.simulation.gc_pause import rare_collections
 from wattbook_clients.simulation.results import (
     BotResult,
     Deal,

@@ -2,12 +2,15 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from wattbook.protocol.errors import InputError
 from wattbook_clients.tools.cli.common import AsJson, DataFolder, print_json, print_table
+
+if TYPE_CHECKING:
+    from wattbook.server.broker import Participants
 
 app = typer.Typer(
     help="Manage participants and their passwords.",
@@ -66,16 +69,12 @@ def add(
         participants.add_from(Participants(password_from), name, bus or (), limits)
     else:
         password = participants.add(name, bus or (), limits)
-    try:
-        participants.wait_until_applied()
-    finally:  # the password is saved by now, and could never be shown again
-        if json:
-            print_json({"name": name, "password": password})
-        elif password:
-            print(f"Added {name}. Its password is shown only this once:\n{password}")
-        else:
-            print(f"Added {name}, with the password that it has in {password_from}.")
-    _remind_of_external_broker(data)
+    said = (
+        f"Added {name}. Its password is shown only this once:\n{password}"
+        if password
+        else f"Added {name}, with the password that it has in {password_from}."
+    )
+    _tell(participants, data, {"name": name, "password": password} if json else said)
 
 
 @app.command("password")
@@ -87,15 +86,22 @@ def replace_password(
 
     participants = Participants(data)
     password = participants.replace_password(name, Participants(password_from) if password_from else None)
+    said = (
+        f"The new password of {name} is shown only this once:\n{password}"
+        if password
+        else f"{name} now has the password that it has in {password_from}."
+    )
+    _tell(participants, data, {"name": name, "password": password} if json else said)
+
+
+def _tell(participants: "Participants", data: Path, news: str | dict[str, str | None]) -> None:
     try:
         participants.wait_until_applied()
     finally:  # the password is saved by now, and could never be shown again
-        if json:
-            print_json({"name": name, "password": password})
-        elif password:
-            print(f"The new password of {name} is shown only this once:\n{password}")
+        if isinstance(news, str):
+            print(news)
         else:
-            print(f"{name} now has the password that it has in {password_from}.")
+            print_json(news)
     _remind_of_external_broker(data)
 
 
