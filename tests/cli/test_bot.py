@@ -137,7 +137,7 @@ def test_an_exception_shows_its_traceback_and_cancels_the_orders(market, start, 
 
     (tmp_path / "short.csv").write_text("quantity,limit\n1,50\n")
     process = start("alice", "zip", "--side", "buy", "--profile", "short.csv")
-    assert "short.csv: the profile has 1 rows, but a day has 24" in process.communicate(timeout=60)[1]
+    assert "short.csv: the profile has 1 row, but a day has 24" in process.communicate(timeout=60)[1]
     assert process.returncode == 2
 
 

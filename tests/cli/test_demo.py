@@ -1,5 +1,6 @@
 import re
 import signal
+import socket
 import subprocess
 import sys
 import urllib.request
@@ -63,3 +64,9 @@ def test_the_readmes_bot_trades_and_ctrl_c_leaves_no_process():
     assert re.search(r"\d auctions? cleared", rest)
     assert "Who gained what" in rest
     wait_for(lambda: not any(map(is_alive, family)))
+
+
+def test_a_busy_dashboard_port_names_the_demos_own_option():
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        said = wattbook("demo", "--dashboard-port", taken.getsockname()[1], expect=1).stderr
+    assert "choose another with --dashboard-port" in said and "--port" not in said

@@ -100,7 +100,7 @@ def first_price(run, hour, bus):
 
 def test_the_quotes_that_it_tells_of_were_made(day):
     hour, buyer, bid, seller, ask = told(day, r"for (\S+), (\S+) first bid (\S+) and (\S+) asked (\S+)\.")
-    bids, asks, price = told(day, r"(\d+) bids and (\d+) asks they met at (\S+)\.")
+    bids, asks, price = told(day, r"(\d+) bids? and (\d+) asks? they met at (\S+)\.")
     trade = next(one for one in at(hour, events(day, Trade)) if (one.buyer, one.seller) == (buyer, seller))
     assert f"{trade.price:.2f}" == price and float(bid) < trade.price < float(ask)
     so_far = copy(day)

@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 from wattbook.protocol.errors import InputError
 from wattbook.protocol.periods import format_time, parse_time, period_start
+from wattbook.protocol.wording import counted
 from wattbook_clients.strategies.parameters import LARGEST
 from wattbook_clients.strategies.rules import Rules
 
@@ -71,10 +72,11 @@ class Profile:
 
     def _check_length(self, length: int, rules: Rules) -> None:
         if self.periods is not None and length != len(self.periods):
-            raise self.error(f"the profile has {length} values for {len(self.periods)} periods")
+            periods = counted(len(self.periods), "period")
+            raise self.error(f"the profile has {counted(length, 'value')} for {periods}")
         if self.periods is None and length != rules.periods_per_day:
             raise self.error(
-                f"the profile has {length} rows, but a day has {rules.periods_per_day} periods "
+                f"the profile has {counted(length, 'row')}, but a day has {rules.periods_per_day} periods "
                 f"of {rules.period_minutes} minutes"
             )
 

@@ -10,6 +10,7 @@ from wattbook.mqtt import BrokerError, Link
 from wattbook.protocol.entries import Register, Remove
 from wattbook.protocol.errors import WattbookError
 from wattbook.protocol.topics import Topics
+from wattbook.protocol.wording import counted
 from wattbook.server.broker import EmbeddedBroker, Listing, Participants
 from wattbook.server.gateway import Gateway
 from wattbook.server.subscriptions import EVERYONE, Subscriptions
@@ -88,7 +89,7 @@ class Admissions:
             return
         for name in leaving:
             cancelled = engine.run(Remove(name))
-            log.info("participant %s removed; %d open orders cancelled", name, len(cancelled))
+            log.info("participant %s removed; %s cancelled", name, counted(len(cancelled), "open order"))
         joining = [entry for name, entry in wanted.items() if registered.get(name) != entry]
         for entry in joining:
             engine.run(entry)

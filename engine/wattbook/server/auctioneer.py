@@ -10,6 +10,7 @@ from wattbook.protocol.auction import Outcome
 from wattbook.protocol.entries import FinishAuction
 from wattbook.protocol.events import AuctionEnded, AuctionPartEnded, Event
 from wattbook.protocol.periods import period_order
+from wattbook.protocol.wording import counted
 from wattbook.server.gateway import Gateway
 from wattbook.server.market_data import MarketData
 from wattbook.server.schedule import next_auction
@@ -62,10 +63,10 @@ class Auctioneer:
         if self._started is None:
             self._started = now
             log.info(
-                "auction %d started: %d periods in %d parts, solver process %s",
+                "auction %d started: %s in %s, solver process %s",
                 self._market.auctions_started,
-                len(self._market.frozen_periods),
-                part.parts_left,
+                counted(len(self._market.frozen_periods), "period"),
+                counted(part.parts_left, "part"),
                 self._solver.start() if part.outline.periods else None,
             )
         if not part.outline.periods:
@@ -115,7 +116,7 @@ class Auctioneer:
             self.ended[ended.status] += 1
             outcome = self._host.outcome()
             if ended.status != "failed":
-                awards = len(outcome.awards)
-                log.info("auction %d: %s, %d awards, %.2f s", ended.auction, ended.status, awards, seconds)
+                awards = counted(len(outcome.awards), "award")
+                log.info("auction %d: %s, %s, %.2f s", ended.auction, ended.status, awards, seconds)
             self._public.report(ended, outcome)
         self._gateway.release()

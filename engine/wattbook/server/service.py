@@ -17,6 +17,7 @@ from wattbook.protocol.errors import InputError
 from wattbook.protocol.public import NetworkMap
 from wattbook.protocol.settings import Settings
 from wattbook.protocol.topics import Topics
+from wattbook.protocol.wording import counted
 from wattbook.server.admissions import Admissions
 from wattbook.server.auctioneer import Auctioneer
 from wattbook.server.broker import EmbeddedBroker, Participants, Tls, engine_login
@@ -78,10 +79,14 @@ async def running_market(settings: Settings, deployment: Deployment) -> AsyncIte
     base, participants = _network_case(settings), Participants(deployment.folder)
     with Journal(deployment.folder) as journal, participants.serving():
         engine = Engine(journal, rules_for(settings, base), deployment.clock, base)
-        restored = (engine.market.seq, engine.market.resting, engine.market.state_hash())
+        restored = (
+            engine.market.seq,
+            counted(engine.market.resting, "open order"),
+            engine.market.state_hash(),
+        )
         async with serving(engine, participants, deployment, engine.save_snapshot) as market:
             log.info(
-                "market %s restored at seq %d with %d open orders, state hash %s; the core is %s",
+                "market %s restored at seq %d with %s, state hash %s; the core is %s",
                 settings.market,
                 *restored,
                 "compiled" if core_is_compiled() else "interpreted",

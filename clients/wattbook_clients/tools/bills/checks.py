@@ -11,10 +11,10 @@ from wattbook.formats.settings_file import read_settings
 from wattbook.journal import read_configuration
 from wattbook.protocol.errors import InputError
 from wattbook.protocol.settings import Settings
+from wattbook.protocol.wording import listed
 from wattbook.settlement import Settlement
 from wattbook.settlement.accounts import is_participant
 from wattbook.settlement.money import total
-from wattbook_clients.tools.summaries.wording import listed
 
 _CENTS_FOR_EUROS = 40
 """Local prices lie near the tariff's, so a slip of a hundred may show as less."""

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from wattbook.protocol.errors import InputError
-from wattbook_clients.tools.summaries.wording import counted
+from wattbook.protocol.wording import counted
 
 
 def with_folders_opened(sources: Iterable[str]) -> Iterator[str]:

@@ -11,12 +11,12 @@ from urllib.parse import quote
 
 from wattbook.protocol.errors import WattbookError
 from wattbook.protocol.settings import Settings
+from wattbook.protocol.wording import counted
 from wattbook.settlement import Imbalance, Settlement
 from wattbook.settlement.accounts import is_participant
 from wattbook_clients.tools.bills.chart import day_chart
 from wattbook_clients.tools.bills.checks import periods_billed
 from wattbook_clients.tools.bills.figures import FLOWS, Bill, Row, draw_up, local_day
-from wattbook_clients.tools.summaries.wording import counted
 
 _MOST_PAYMENTS = 4
 

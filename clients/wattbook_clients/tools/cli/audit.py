@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
+from wattbook.protocol.wording import counted
 from wattbook_clients.tools.cli.common import AsJson, DataFolder, print_json, progress
-from wattbook_clients.tools.summaries.wording import counted
 
 
 def verify(data: DataFolder, as_json: AsJson = False) -> None:

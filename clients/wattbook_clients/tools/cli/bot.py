@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from wattbook.protocol.errors import InputError
+from wattbook.protocol.wording import counted
 from wattbook_clients.tools.cli.common import (
     DEFAULT_BROKER,
     AsJson,
@@ -171,4 +172,4 @@ class _Tally:
             print_json(total | apart if len(sides) > 1 else total)
         else:
             parts = (f"{verb} {traded:.10g} for {money:,.2f}" for verb, (traded, money) in sides.items())
-            print(f"In {self._fills} fills it {' and '.join(parts)}")
+            print(f"In {counted(self._fills, 'fill')} it {' and '.join(parts)}")

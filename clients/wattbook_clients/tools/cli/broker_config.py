@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from wattbook.protocol.errors import InputError
+from wattbook.protocol.wording import counted
 from wattbook_clients.tools.cli.common import AsJson, print_json
 
 if TYPE_CHECKING:
@@ -151,7 +152,7 @@ def _hosts(hosts: list[str], nodes: int | None) -> list[str]:
     if nodes is None or nodes == len(hosts):
         return hosts
     if len(hosts) > 1:
-        raise InputError(f"--nodes is {nodes}, but --host is given {len(hosts)} times")
+        raise InputError(f"--nodes is {nodes}, but --host is given {counted(len(hosts), 'time')}")
     return hosts * nodes
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from wattbook.protocol.errors import InputError
+from wattbook.protocol.wording import counted
 from wattbook_clients.tools.cli.common import (
     AsJson,
     MarketFile,
@@ -75,7 +76,7 @@ def meters(
         print(*map(printable, found.understood), "", sep="\n")
         _print_days(readings, found.energy, settings)
         if out is not None:
-            print(f"Wrote {len(readings):,} readings to {out}")
+            print(f"Wrote {counted(len(readings), 'reading')} to {out}")
     print_notes(found.notes)
 
 

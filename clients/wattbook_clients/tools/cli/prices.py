@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from wattbook.protocol.wording import counted
 from wattbook_clients.tools.cli.common import (
     AsJson,
     MarketFile,
@@ -66,5 +67,5 @@ def prices(
             ((day, len(own), min(own), sum(own) / len(own), max(own)) for day, own in days.items()),
         )
         if out is not None:
-            print(f"Wrote {len(found.prices):,} prices to {out}")
+            print(f"Wrote {counted(len(found.prices), 'price')} to {out}")
     print_notes(found.notes)

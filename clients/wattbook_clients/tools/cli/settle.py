@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from wattbook.protocol.errors import InputError
+from wattbook.protocol.wording import counted
 from wattbook_clients.tools.cli.common import AsJson, DataFolder, OutFolder, print_json, print_notes, progress
 from wattbook_clients.tools.cli.table_options import reads_meters_and_prices
 from wattbook_clients.tools.cli.terminal_tables import print_brief
-from wattbook_clients.tools.summaries.wording import counted
 
 if TYPE_CHECKING:
     from wattbook.formats.tables import TableOptions

@@ -30,7 +30,7 @@ class _Server(uvicorn.Server):
         await super().shutdown(sockets)
 
 
-def listen(host: str, port: int) -> socket.socket:
+def listen(host: str, port: int, option: str = "--port") -> socket.socket:
     """Bound before anything else starts, so that a port in use is told at once and in one line."""
     try:
         family, _, _, _, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
@@ -40,7 +40,8 @@ def listen(host: str, port: int) -> socket.socket:
     except OSError as error:
         if error.errno == errno.EADDRINUSE:
             raise WattbookError(
-                f"port {port} on {host} is in use: choose another with --port, or --port 0 for any free one"
+                f"port {port} on {host} is in use: "
+                f"choose another with {option}, or {option} 0 for any free one"
             ) from None
         raise WattbookError(f"cannot listen on {host} port {port}: {os.strerror(error.errno or 0)}") from None
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

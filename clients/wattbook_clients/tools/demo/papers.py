@@ -9,6 +9,7 @@ from wattbook.protocol.auction import Flow, Outcome
 from wattbook.protocol.commands import Command, Flexible, Limit, Modify
 from wattbook.protocol.events import Trade
 from wattbook.protocol.periods import Period
+from wattbook.protocol.wording import counted
 from wattbook_clients.strategies.aggregator.bidders import BayesianAggregator
 from wattbook_clients.strategies.bot import Bot
 from wattbook_clients.strategies.three_stage import ThreeStage
@@ -58,8 +59,8 @@ class Convergence:
             return []
         return [
             f"for {hour(trade.period)}, {trade.buyer} first bid {buyer.opening:.2f} and {trade.seller} "
-            f"asked {seller.opening:.2f}. Both gave way, and after {buyer.quotes} bids and "
-            f"{seller.quotes} asks they met at {trade.price:.2f}."
+            f"asked {seller.opening:.2f}. Both gave way, and after {counted(buyer.quotes, 'bid')} and "
+            f"{counted(seller.quotes, 'ask')} they met at {trade.price:.2f}."
         ]
 
     def forget(self, period: Period) -> None:

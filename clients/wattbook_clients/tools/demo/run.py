@@ -20,6 +20,7 @@ from wattbook.matching.hosted import HostedMarket
 from wattbook.protocol.entries import Entry
 from wattbook.protocol.events import Event
 from wattbook.protocol.topics import OPERATOR
+from wattbook.protocol.wording import counted
 from wattbook.server.broker import Participants
 from wattbook.server.clock import Clock
 from wattbook.server.service import Deployment, RunningMarket, running_market
@@ -30,7 +31,6 @@ from wattbook_clients.tools.demo.feeder import AUCTION_HOURS, FEED_IN, TARIFF, w
 from wattbook_clients.tools.demo.gains import Gains
 from wattbook_clients.tools.demo.informed import Informed
 from wattbook_clients.tools.demo.narrator import WIDTH, Narrator, Summary
-from wattbook_clients.tools.summaries.wording import counted
 
 GUEST = "guest"
 START_HOUR = 8.95
@@ -122,7 +122,8 @@ class Demo:
     def closing_lines(self) -> Iterator[str]:
         done = self.summary
         yield (
-            f"{done.bots} bots sent {done.commands:,} commands and made {done.trades:,} trades. "
+            f"{done.bots} bots sent {counted(done.commands, 'command')} "
+            f"and made {counted(done.trades, 'trade')}. "
             f"{counted(done.auctions, 'auction')} cleared, {done.congested_auctions} with a congested line."
         )
         if done.median_price_gap is not None:
@@ -188,6 +189,10 @@ async def _until(condition: Callable[[], object], seconds: float = inf) -> None:
 @asynccontextmanager
 async def _dashboard(broker: str, folder: Path, port: int) -> AsyncIterator[str]:
     """Yields the line that names the page. The dashboard ends with its input, so it cannot outlive us."""
+    if port:  # the dashboard's own advice would name its option, and not the demo's
+        from wattbook_clients.tools.dashboard.service import listen
+
+        listen("127.0.0.1", port, "--dashboard-port").close()
     command = [sys.executable, "-P", "-m", "wattbook_clients", "dashboard", "--until-input-ends"]
     command += ["--broker", broker, "--data", str(folder), "--port", str(port)]
     with subprocess.Popen(

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 from wattbook import Period
 from wattbook.protocol.periods import format_time, period_order
+from wattbook.protocol.wording import counted
 from wattbook_clients.tools.replay.summary import Summary
 from wattbook_clients.tools.replay.trade_totals import Totals, TradeTotals
 from wattbook_clients.tools.reports import (
@@ -58,7 +59,7 @@ def _course(history: TradeTotals, price: Axis, volume: Axis) -> list[Section]:
     totals = list(intervals.totals.values())
     dated = history.by_time is not None and starts[0] >= _EARLIEST_DATE
     if history.by_time is None:
-        axis, width = Axis("Command", None), f"{intervals.width:,} commands"
+        axis, width = Axis("Command", None), counted(intervals.width, "command")
     else:
         axis = Axis("Market time", None, kind="time") if dated else Axis("Time after midnight", "h")
         width = f"{intervals.width:,} s"

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from wattbook.protocol.commands import Side
 from wattbook.protocol.settings import Settings
+from wattbook.protocol.wording import counted
 from wattbook_clients.simulation import Timetable, simulate
 from wattbook_clients.strategies import Bid, Bot, Profile, SealedTruthful, Strategy, ThreeStage, View
 from wattbook_clients.tools.reports import Axis, BarChart, Chart, Headline, Report, Section, Series, Table
@@ -99,7 +100,7 @@ def run(options: StudyOptions) -> StudyResult:
     headlines = [
         Headline(f"Uptake: {name}", fmean(one.uptake for one in own), "%") for name, own in main.items()
     ]
-    notes = [f"{count} trials. {_NOTES[0]}", *_NOTES[1:]]
+    notes = [f"{counted(count, 'trial')}. {_NOTES[0]}", *_NOTES[1:]]
     report = Report("Three-stage bidding against sealed bids", notes, sections, headlines)
     return StudyResult({"runs": count, **data, "trials": records(trial_header, tidy(by_trial))}, report)
 

@@ -5,13 +5,13 @@ from pathlib import Path
 
 from wattbook.clearing import Case, Result
 from wattbook.formats.output import write_csv
+from wattbook.protocol.wording import counted, listed
 from wattbook.settlement import Ledger, Settlement
 from wattbook_clients.tools.reports import Heading, Headline, Report, Section, Table, write_report
 from wattbook_clients.tools.summaries import auction_charts as charts
 from wattbook_clients.tools.summaries import auction_tables as tables
 from wattbook_clients.tools.summaries import statements
 from wattbook_clients.tools.summaries.curves import supply_and_demand
-from wattbook_clients.tools.summaries.wording import counted, listed
 
 
 def brief(case: Case, result: Result) -> Report:

@@ -6,6 +6,7 @@ from statistics import fmean
 from typing import Any
 
 from wattbook.protocol.settings import Settings
+from wattbook.protocol.wording import counted
 from wattbook_clients.simulation import Scenario
 from wattbook_clients.simulation.comparison import DESIGNS, Design
 from wattbook_clients.strategies.rules import Rules
@@ -71,8 +72,9 @@ def comparison_report(designs: Mapping[str, Design], scenario: Scenario, title: 
     ]
     notes = [scenario.about] if scenario.about else []
     notes.append(
-        f"{len(tariff.bills)} homes for {scenario.timetable.days} days from {scenario.timetable.date}, seed "
-        f"{scenario.seed}. Each design has the same homes and weather. On the tariff alone, a battery "
+        f"{counted(len(tariff.bills), 'home')} for {counted(scenario.timetable.days, 'day')} "
+        f"from {scenario.timetable.date}, seed {scenario.seed}. "
+        "Each design has the same homes and weather. On the tariff alone, a battery "
         "stores its home's surplus and a car charges on arrival. Bills include the batteries' wear."
     )
     notes += [

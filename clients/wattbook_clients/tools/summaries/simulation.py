@@ -8,6 +8,7 @@ from msgspec import Struct, to_builtins
 from msgspec.structs import astuple
 
 from wattbook.protocol.auction import Award
+from wattbook.protocol.wording import counted
 from wattbook_clients.simulation.results import Deal, PeriodResult, QuoteMade, RoundResult, Simulation
 from wattbook_clients.tools.reports import (
     Axis,
@@ -70,14 +71,15 @@ def simulation_report(result: Simulation, title: str, about: str = "") -> Report
         Headline("Welfare", result.welfare, "money"),
         Headline("Efficiency", None if efficiency is None else 100 * efficiency, "%"),
     ]
-    note = f"{len(result.bots):,} bots, {len(result.periods):,} periods, seed {result.seed}: "
-    note += f"{len(result.trades):,} trades, and {len(result.awards):,} awards in {result.auctions} auctions."
+    note = f"{counted(len(result.bots), 'bot')}, {counted(len(result.periods), 'period')}, "
+    note += f"seed {result.seed}: {counted(len(result.trades), 'trade')}, and "
+    note += f"{counted(len(result.awards), 'award')} in {counted(result.auctions, 'auction')}."
     if efficiency is not None:
         note += f" Allocative efficiency is {efficiency:.1%}."
     notes = [
         *([about] if about else []),
         note,
-        *(f"Rejected as {reason}: {count:,} commands." for reason, count in result.rejected.items()),
+        *(f"Rejected as {reason}: {counted(count, 'command')}." for reason, count in result.rejected.items()),
     ]
     notes += [f"The strategy of {bot.name} failed." for bot in result.bots.values() if bot.error]
     notes.append(f"Quantities are in {unit}, and prices per {unit}.")

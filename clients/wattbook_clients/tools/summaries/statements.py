@@ -9,13 +9,13 @@ from msgspec.structs import replace
 
 from wattbook.protocol.errors import InputError
 from wattbook.protocol.periods import Period, period_order
+from wattbook.protocol.wording import counted, listed
 from wattbook.settlement import Imbalance, Item, Settlement, Statement, Unmetered
 from wattbook.settlement.accounts import ITEMS, is_participant
 from wattbook.settlement.dates import Dates
 from wattbook.settlement.money import ZERO, plain, round_to_total, rounded, total
 from wattbook_clients.tools.reports import Axis, Bar, BarChart, Heading, Headline, Report, Section, Table
 from wattbook_clients.tools.summaries.auction_tables import records
-from wattbook_clients.tools.summaries.wording import counted, listed
 
 MOST_BARS = 30
 _SIGNS = "Positive amounts are received, negative ones paid."

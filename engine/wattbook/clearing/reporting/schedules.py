@@ -13,6 +13,7 @@ from wattbook.clearing.reporting.allocation import Allocation, clean, money
 from wattbook.clearing.result import ResourceAccount
 from wattbook.protocol.auction import Delivery, Dispatch
 from wattbook.protocol.resources import Turbine
+from wattbook.protocol.wording import counted
 
 _MW_DECIMALS = 12
 """A dispatch returns as firm in later auctions, where a kWh market would notice coarser rounding."""
@@ -88,7 +89,8 @@ class Schedule:
                 return f"resource {unit.resource.name!r}: {cause}"
         if self._on is not None and not self._stoppable and not self._on.all():
             first = frame.periods[int(np.argmin(self._on))]
-            cause = f"nothing takes its minimum output in {np.sum(~self._on)} period(s), first in {first}"
+            stuck = counted(int(np.sum(~self._on)), "period")
+            cause = f"nothing takes its minimum output in {stuck}, first in {first}"
             return f"resource {unit.resource.name!r}: {cause}"
         if any(self._missing):
             periods = [period for period, mw in zip(frame.periods, self._missing, strict=True) if mw]

@@ -14,6 +14,7 @@ from typing import NamedTuple
 from wattbook.formats.text import FilePath, TextFile
 from wattbook.formats.words import quoted
 from wattbook.protocol.errors import InputError
+from wattbook.protocol.wording import counted
 
 MAX_FILE_LENGTH = 2**26
 _MAX_EXPRESSION = 200
@@ -95,7 +96,8 @@ class CaseFile:
                 if not cells:
                     continue
                 if len(cells) != (width := width or len(cells)):
-                    cause = f"this row of mpc.{table} has {len(cells)} values, but the first has {width}"
+                    values = counted(len(cells), "value")
+                    cause = f"this row of mpc.{table} has {values}, but the first has {width}"
                     raise InputError(cause, file=self._path, line=line)
                 yield Row(line, [self._cell(cell, table, line) for cell in cells])
 

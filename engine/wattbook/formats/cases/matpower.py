@@ -15,6 +15,7 @@ from wattbook.protocol.auction import AuctionBook
 from wattbook.protocol.errors import InputError
 from wattbook.protocol.resources import Turbine
 from wattbook.protocol.settings import NetworkSettings, Settings
+from wattbook.protocol.wording import counted
 
 BUS_I, BUS_TYPE, PD, QD, GS, BS, VM, VA, VMAX, VMIN = 0, 1, 2, 3, 4, 5, 7, 8, 11, 12
 GEN_BUS, VG, GEN_STATUS, PMAX, PMIN = 0, 5, 7, 8, 9
@@ -106,7 +107,9 @@ class Conversion:
                 raise self._error(f"mpc.{name} is missing{need}")
             for row in self._tables.get(name, ()):
                 if len(row.cells) < width:
-                    raise self._error(f"mpc.{name} has {len(row.cells)} columns, but needs {width}", row)
+                    raise self._error(
+                        f"mpc.{name} has {counted(len(row.cells), 'column')}, but needs {width}", row
+                    )
         for row in self._tables["branch"]:
             if not (0 <= row.cells[TAP] < inf and abs(row.cells[SHIFT]) < inf):
                 raise self._error("a branch's ratio or angle is not a usable number", row)

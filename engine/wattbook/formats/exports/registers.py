@@ -13,6 +13,7 @@ from wattbook.formats.intervals import HOUR, lengths, pieces
 from wattbook.formats.words import quoted
 from wattbook.protocol.periods import format_time
 from wattbook.protocol.settings import Settings
+from wattbook.protocol.wording import counted
 
 NEGLIGIBLE_MWH = 2e-5
 """A rise of 20 Wh may be shared out over any stretch without readings: no period can be far wrong."""
@@ -109,8 +110,8 @@ def _backwards(channel: Channel, known: list[tuple[int, float, int]]) -> set[int
             f"from {values[at]:.12g} to {value:.12g} at {format_time(time)}: that stretch is left out"
         )
     if falls[_MOST_NAMED:]:
-        more = len(falls) - _MOST_NAMED
-        channel.export.notes.append(f"the register {quoted(channel.name)} runs backwards {more:,} more times")
+        more = counted(len(falls) - _MOST_NAMED, "more time")
+        channel.export.notes.append(f"the register {quoted(channel.name)} runs backwards {more}")
     return faulty
 
 

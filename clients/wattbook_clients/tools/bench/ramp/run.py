@@ -8,6 +8,7 @@ from msgspec import Struct
 
 from wattbook import InputError, WattbookError, mqtt
 from wattbook.protocol.settings import Limits
+from wattbook.protocol.wording import counted
 from wattbook_clients.gc_pause import rare_collections
 from wattbook_clients.tools.bench.ramp.business import find_business
 from wattbook_clients.tools.bench.ramp.crowd import Crowd
@@ -143,7 +144,8 @@ class _LoadTest:
         if left := sum(map(len, self._orders.maybe_open.values())):
             seconds = self._plan.step_seconds + SPARE_SECONDS
             message = (
-                f"up to {left:,} orders could not be cancelled ({cause}), and expire within {seconds:g} s"
+                f"up to {counted(left, 'order')} could not be cancelled ({cause}), "
+                f"and will expire within {seconds:g} s"
             )
             self._errors.append(WattbookError(message))
 

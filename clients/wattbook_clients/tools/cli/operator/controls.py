@@ -6,10 +6,10 @@ from typing import Annotated, Literal
 import typer
 
 from wattbook.protocol.errors import InputError, WattbookError
+from wattbook.protocol.wording import counted
 from wattbook_clients.tools.cli.common import print_json, print_notes
 from wattbook_clients.tools.cli.operator.session import Name, Periods, Session, connected, limit_of, powers
 from wattbook_clients.tools.cli.operator.views import show_standings
-from wattbook_clients.tools.summaries.wording import counted
 
 Subject = Annotated[str | None, typer.Option(metavar="NAME", help="Only this participant.")]
 _Import = Annotated[str | None, typer.Option(metavar="N|none", help="The most that its connection may draw.")]

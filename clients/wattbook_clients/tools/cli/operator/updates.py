@@ -8,11 +8,11 @@ import typer
 from msgspec import UNSET
 
 from wattbook.protocol.errors import InputError, WattbookError
+from wattbook.protocol.wording import counted
 from wattbook_clients.tools.cli.common import print_notes
 from wattbook_clients.tools.cli.operator.session import Periods, Session, connected, powers
 from wattbook_clients.tools.cli.operator.views import loadings
 from wattbook_clients.tools.cli.table_options import reads_meters, reads_prices, reads_tables
-from wattbook_clients.tools.summaries.wording import counted
 
 if TYPE_CHECKING:
     from wattbook.formats.options import TableOptions

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from wattbook.protocol.wording import counted, listed
 from wattbook_clients.tools.cli.common import AsJson, DataFolder, print_json, print_table
 from wattbook_clients.tools.cli.operator.session import Name, Periods, Session, connected, local_time
-from wattbook_clients.tools.summaries.wording import counted, listed
 
 if TYPE_CHECKING:
     from wattbook.protocol.events import Answer, Standing
