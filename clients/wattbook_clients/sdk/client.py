@@ -30,7 +30,17 @@ class Client(Calls):
     """One participant's connection to a market: `async with Client("alice", password) as client`.
 
     It reconnects, resends and fetches missed events by itself. Commands that are issued together travel
-    together. The methods named after commands return the acceptance, or raise `CommandRejected`.
+    together. The methods named after commands return the acceptance, or raise `CommandRejected`. At its end,
+    the block waits up to five seconds for outstanding answers.
+
+    - `name` and `password` come by default from the URL, and the password else from `WATTBOOK_PASSWORD`.
+    - `broker` may also start with `mqtts://`, `ws://` or `wss://`. A cluster's URLs have commas between.
+    - `ca_file` is the authority that signed the broker's certificate, if the system does not trust it.
+    - `since` also delivers the past events with a higher `seq`. 0 gives the whole history.
+    - `cancel_on_disconnect` cancels all of the participant's orders when this connection ends.
+    - `timeout` is the seconds until `NoAnswer`, not counting a wait for an auction. None waits for ever.
+    - `books` and `public_trades` say which public topics to follow.
+    - `batch` is the most commands in one message, by default 250.
     """
 
     def __init__(
@@ -48,15 +58,6 @@ class Client(Calls):
         public_trades: bool = False,
         batch: int | None = None,
     ) -> None:
-        """
-        name, password: by default those in the URL; the password also from WATTBOOK_PASSWORD.
-        broker: `mqtt://host:port`, or `mqtts://`, `ws://` or `wss://`; for a cluster several, with commas.
-        since: deliver the participant's events with a higher seq, however old. By default only new ones.
-        cancel_on_disconnect: cancel all open orders when the connection is lost or closed.
-        timeout: seconds until an unanswered command raises `NoAnswer`; None waits for ever.
-        books, public_trades: whether to follow the public books, and everybody's trades.
-        batch: the most commands in one message.
-        """
         password = password or os.environ.get("WATTBOOK_PASSWORD")
         endpoint = Endpoint.parse(broker, user=name, password=password, ca_file=ca_file)
         name = name or endpoint.user
@@ -97,7 +98,10 @@ class Client(Calls):
 
     @property
     def orders(self) -> Mapping[str, OpenOrder]:
-        """The participant's open orders by id, each with its open quantity. A live view."""
+        """The participant's open orders by id, each with its open quantity. A live view.
+
+        Those of earlier runs are included. One placed without a `bus` shows its bus after the next `sync`.
+        """
         return MappingProxyType(self._session.tracker.orders)
 
     @property

@@ -1,4 +1,8 @@
-"""Awards on whole lots, for a market without a network. Prices are chosen first, from the exact amounts."""
+"""Awards on whole lots, for a market without a network. Prices are chosen first, from the exact amounts.
+
+Each amount goes to the nearer lot, unless a leg would fall below its minimum, an option would lose, or a
+spread would exceed its total.
+"""
 
 from collections.abc import Iterator
 from math import ceil, floor

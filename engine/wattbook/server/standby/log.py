@@ -1,4 +1,8 @@
-"""The log: one JetStream stream, to which an engine appends only if it knows the last entry."""
+"""The log: one JetStream stream, to which an engine appends only if it knows the last entry.
+
+An engine whose append is refused reads the entry in its place. That also settles an append whose
+acknowledgement was lost: there it finds its own. A record whose last part is missing counts for nothing.
+"""
 
 from collections.abc import Awaitable, Callable
 from typing import Literal
