@@ -33,6 +33,7 @@ class Connection:
         self._news = asyncio.Event()
         self._leaving = asyncio.Event()
         self._pump_due = False
+        self._unsent = 0  # commands since the last pump
         self._timer: asyncio.TimerHandle | None = None
         self._timer_at = inf
         self.failure: Exception | None = None
@@ -45,7 +46,9 @@ class Connection:
         if self.failure is not None:
             raise self.failure
         self._session.submit(commands, finish, time.monotonic())
-        if len(commands) >= _WORTH_A_MESSAGE:
+        self._unsent += len(commands)
+        has_filled_messages = self._unsent >= max(_WORTH_A_MESSAGE, self._session.outbox.most_commands)
+        if has_filled_messages or len(commands) >= _WORTH_A_MESSAGE:
             self._pump()  # the market works on these while the bot prepares its next
         else:
             self.wake()
@@ -123,7 +126,7 @@ class Connection:
             self.wake()
 
     def _pump(self) -> None:
-        self._pump_due = False
+        self._pump_due, self._unsent = False, 0
         if self.failure is not None:
             return
         try:

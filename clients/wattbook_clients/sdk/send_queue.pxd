@@ -23,7 +23,8 @@ cdef class SendQueue:
     cdef public double congested_at
     cdef object _queue, _sent, _again, _batch, _limits, _commands, _messages
     cdef double _patience, _progress_at
-    cdef Py_ssize_t _most_commands, _most_bytes
+    cdef readonly Py_ssize_t most_commands
+    cdef Py_ssize_t _most_bytes
 
     @cython.locals(call=Call, request=Request, requests=dict, index=Py_ssize_t)
     cpdef add(self, participant, commands, finish, double now)

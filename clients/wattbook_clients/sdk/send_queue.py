@@ -82,7 +82,7 @@ class SendQueue:
         if limits != self._limits:
             self._limits = limits
             self.window = max(1, min((limits.remembered_ids_each - _SPARE_IDS) // 2, limits.waiting_commands))
-            self._most_commands = min(self._batch, limits.commands_per_message)
+            self.most_commands = min(self._batch, limits.commands_per_message)
             self._most_bytes = limits.message_bytes
             self._commands = _Allowance(limits.commands_per_second)
             self._messages = _Allowance(limits.messages_per_second)
@@ -214,7 +214,7 @@ class SendQueue:
         """Remove one message's worth of requests from the front."""
         taken: list[Request] = []
         size, passed, participant = 1, 0, None
-        for request in islice(source, max(0, min(room, self._most_commands, int(self._commands.left)))):
+        for request in islice(source, max(0, min(room, self.most_commands, int(self._commands.left)))):
             if not request.done:
                 size += len(request.payload) + 1
                 if taken and (size > self._most_bytes or request.participant != participant):
