@@ -1,3 +1,5 @@
+# cython: boundscheck=False, wraparound=False
+# Every index here is masked or counted, and comes from no command.
 """The memory of answered ids, which makes it safe to send a command again.
 
 Every command passes through it, and dictionaries of this size took a third of the core's time. So it is
@@ -101,7 +103,9 @@ class Answers:
     def has(self, command_id: str) -> bool:
         self._id = command_id  # it is remembered next, under the same key
         self._key = native.text_key(command_id)
-        return self._recent.find(self._key) >= 0 or self._older.find(self._key) >= 0
+        return self._recent.find(self._key) >= 0 or (
+            self._older.count > 0 and self._older.find(self._key) >= 0
+        )
 
     def remember(self, command_id: str, seq: int, digest: int, keep: int) -> None:
         """Remember an acceptance, and at least `keep` answers in all."""

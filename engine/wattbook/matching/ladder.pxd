@@ -1,6 +1,8 @@
 cimport cython
 from libc.stdint cimport int64_t
 
+from wattbook.matching cimport native
+
 cdef int64_t _CARRY, _NO_RANK
 cdef Py_ssize_t _MOST_NEAR
 cdef object heapify, heappop, heappush
@@ -14,6 +16,7 @@ cdef class Queued:
     cdef readonly Queued behind
 
 @cython.final
+@cython.freelist(256)
 cdef class Level:
     cdef readonly int64_t rank
     cdef int64_t lots, carry
@@ -36,13 +39,14 @@ cdef class Ladder:
     cdef readonly Py_ssize_t zone
     cdef readonly int64_t ceiling
     cdef list _near, _far_heap
+    cdef bytearray _ranks
     cdef dict _far
     cdef int64_t _floor
     cdef Py_ssize_t _tidy_at, _tidy_far_at
 
     @cython.locals(level=Level)
     cpdef Level best(self)
-    @cython.locals(level=Level, low=Py_ssize_t, left=Py_ssize_t, half=Py_ssize_t)
+    @cython.locals(level=Level, count=Py_ssize_t, place=Py_ssize_t)
     cdef Level level(self, int64_t rank)
     @cython.locals(level=Level)
     cpdef list top(self, Py_ssize_t count)
@@ -50,6 +54,8 @@ cdef class Ladder:
     cdef Level _far_level(self, int64_t rank)
     @cython.locals(level=Level)
     cdef bint _refill(self) except -1
+    @cython.locals(level=Level, place=Py_ssize_t)
+    cdef _set_near(self, list levels)
     @cython.locals(level=Level)
     cdef _tidy(self)
     @cython.locals(level=Level)

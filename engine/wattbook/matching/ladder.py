@@ -5,6 +5,8 @@ from __future__ import annotations
 from heapq import heapify, heappop, heappush
 from typing import TYPE_CHECKING, Any
 
+from wattbook.matching import native
+
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
@@ -103,6 +105,7 @@ class Ladder:
         self.zone = zone
         self.ceiling = _NO_RANK  # no order has a higher rank
         self._near: list[Level] = []
+        self._ranks = bytearray()  # begins with those of `_near`, so that a search touches no other level
         self._far: dict[int, Level] = {}
         self._far_heap: list[int] = []  # of minus the ranks
         self._floor = _NO_RANK  # ranks below this are far
@@ -125,20 +128,15 @@ class Ladder:
             self._tidy()
         if rank < self._floor:
             return self._far_level(rank)
-        low = 0
-        left = len(self._near)
-        while left > 1:  # with no branch on the ranks, which the processor could not foresee
-            half = left >> 1
-            level = self._near[low + half]
-            low += half * (level.rank <= rank)
-            left -= half
-        if left:
-            level = self._near[low]
+        count = len(self._near)
+        place = native.place_among(self._ranks, count, rank)
+        if place < count:
+            level = self._near[place]
             if level.rank == rank:
                 return level
-            low += level.rank < rank
         level = new_level(rank)
-        self._near.insert(low, level)
+        self._near.insert(place, level)
+        native.insert(self._ranks, count, place, rank)
         return level
 
     def ranked(self) -> Iterator[Level]:
@@ -162,7 +160,7 @@ class Ladder:
                     found.append(level)
             if len(found) >= count or not self._far:
                 return found
-            self._near = found[::-1]
+            self._set_near(found[::-1])
             while len(self._near) < count and self._refill():
                 pass
 
@@ -184,8 +182,13 @@ class Ladder:
         level = taken[-1]
         self._floor = level.rank if self._far else _NO_RANK
         taken.reverse()
-        self._near[:0] = taken
+        self._set_near(taken + self._near)
         return True
+
+    def _set_near(self, levels: list[Level]) -> None:
+        self._near = levels
+        for place, level in enumerate(levels):
+            native.insert(self._ranks, place, place, level.rank)
 
     def _tidy(self) -> None:
         near = [level for level in self._near if level.first is not None]
@@ -196,8 +199,8 @@ class Ladder:
             near = near[-_MOST_NEAR // 2 :]
             level = near[0]
             self._floor = level.rank
-        self._near = near
-        self._tidy_at = 2 * len(near) + 256
+        self._set_near(near)
+        self._tidy_at = 2 * len(near) + 64
 
     def _tidy_far(self) -> None:
         empty = [level.rank for level in self._far.values() if level.first is None]

@@ -34,6 +34,24 @@ static inline uint64_t wattbook_text_key(PyObject *text) {
     return key;
 }
 
+static inline Py_ssize_t wattbook_place_among(PyObject *numbers, Py_ssize_t count, int64_t number) {
+    const int64_t *all = (const int64_t *)PyByteArray_AS_STRING(numbers);
+    Py_ssize_t low = 0;
+    if (count == 0) return 0;
+    /* No branch on the numbers, which the processor could not foresee. */
+    for (; count > 1; count -= count / 2) low += count / 2 * (all[low + count / 2] < number);
+    return low + (all[low] < number);
+}
+
+static inline int wattbook_insert(PyObject *numbers, Py_ssize_t count, Py_ssize_t place, int64_t number) {
+    if (PyByteArray_GET_SIZE(numbers) < 8 * (count + 1) && PyByteArray_Resize(numbers, 16 * (count + 1)) < 0)
+        return -1;
+    int64_t *all = (int64_t *)PyByteArray_AS_STRING(numbers);
+    memmove(all + place + 1, all + place, 8 * (count - place));
+    all[place] = number;
+    return 0;
+}
+
 static inline Py_ssize_t wattbook_slot(PyObject *kind, PyObject *name) {
     PyObject *descriptor = PyObject_GetAttr(kind, name);
     if (descriptor == NULL) return -1;

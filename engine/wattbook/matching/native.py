@@ -1,5 +1,7 @@
-"""Two primitives that Python source cannot express quickly. Compiled modules use their twins in native.h."""
+"""Primitives that Python source cannot express quickly. Compiled modules use their twins in native.h."""
 
+import sys
+from bisect import bisect_left
 from typing import Any
 
 _ALL_BITS = 2**64 - 1
@@ -16,6 +18,17 @@ def text_key(text: str) -> int:
         key = (key ^ word ^ word >> 32) * _FIRST & _ALL_BITS
         key ^= key >> 29
     return key
+
+
+def place_among(numbers: bytearray, count: int, number: int) -> int:
+    """Where a number belongs among the first `count`, which rise and have 64 bits each."""
+    return bisect_left(memoryview(numbers).cast("q"), number, 0, count)
+
+
+def insert(numbers: bytearray, count: int, place: int, number: int) -> None:
+    """Add a number to the first `count`. Whatever follows those is spare room."""
+    del numbers[8 * count :]
+    numbers[8 * place : 8 * place] = number.to_bytes(8, sys.byteorder, signed=True)
 
 
 def slot(kind: type, name: str) -> Any:
