@@ -31,6 +31,17 @@ class ParallelMarketEnv(ParallelEnv):  # type: ignore[misc]
 
     `scenario` is a file, a `Scenario`, or a function that makes a new one from each episode's seed. `agents`
     names the bots that are played from outside; by default all. `prices` are those that -1 and 1 stand for.
+
+    An observation has these numbers, in the order of `OBSERVED`:
+
+    - `side`: 1 for a buyer, -1 for a seller.
+    - `time_of_day`, `round`: the share of the day before this period, and of its rounds that were played.
+    - `quantity`, `left`: the period's quantity as a share of the profile's largest, and the share still left.
+    - `limit`: its value or cost.
+    - `best_bid`, `best_ask`: on a feeder, the best that the lines have room for from its bus.
+    - `last_price`, `earlier_price`: the latest trade in this period, and in the periods before it.
+    - `own_price`: its previous quote in this period.
+    - `has_best_bid` to `has_own_price`: 1, or 0 if there is no such price. The price is then 0 too.
     """
 
     metadata: ClassVar[dict[str, Any]] = {"name": "wattbook_market_v0", "render_modes": []}

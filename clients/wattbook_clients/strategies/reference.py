@@ -61,7 +61,9 @@ class _Aim:
 class Zip(Strategy):
     """Cliff's zero-intelligence-plus trader: it moves its price towards the market's, with momentum.
 
-    What is not set is drawn for each bot from Cliff's ranges.
+    It learns once a round, and after a round without trades moves towards the other side's best price.
+    What is not set is drawn for each bot from Cliff's ranges: `learning_rate` from 0.1 to 0.5, `momentum`
+    from 0 to 0.1, and `margin` from 0.05 to 0.35.
     """
 
     learning_rate: float | None = None

@@ -22,25 +22,36 @@ class _Record:
 
 @dataclass(kw_only=True)
 class ThreeStage(Strategy):
+    """Opens boldly, concedes, then outbids the best. The paper gives no values for the parameters."""
+
     alpha: float = 0.6
+    """From 0 to 1. The paper's first round trades, and below 0.5 opening quotes cannot cross."""
     final_alpha: float = 0.1
+    """From 0 to 0.2, which is the paper's range. The default is its middle."""
     final_rounds: int = 3
+    """The length of the last stage, as in the paper."""
     k1: int = 1
+    """`k1` to `k3` are whole and rise from 1. The defaults are the smallest that the paper allows."""
     k2: int = 2
     k3: int = 3
     n1: float = 1.0
+    """Above 0. At 1, an idle bot's two factors weigh the same."""
     n2: float = 0.5
+    """From 0 to 1. The default is the middle."""
     delta1: float = 2.0
+    """`delta1` to `delta3` are above 0, and fall so that the factor rises with idleness across the steps."""
     delta2: float = 1.0
     delta3: float = 0.5
     eta: float | None = None
-    """By default 3 for a buyer and -3 for a seller, so that both concede at the same pace while idle."""
+    """Within ±100. By default 3 for a buyer and -3 for a seller, so that both concede at the same pace while
+    idle. With one value for both sides, their shares would sum to 1."""
     history_bid: float | None = None
     history_ask: float | None = None
     margin: float = 0.5
     """Without a history or a book, the bot's own side is taken to stand this share away from its limit."""
     learning: float = 0.5
-    """How far the history moves towards the best prices of one period, spread over its rounds."""
+    """How far the history moves towards the best prices of one period, spread over its rounds. 0 keeps it
+    fixed. The paper does not say how it is kept."""
 
     def __post_init__(self) -> None:
         check_range(self, "alpha", "n2", "learning", low=0, high=1)

@@ -46,7 +46,11 @@ class StorageTerms(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
 
 @dataclass(kw_only=True)
 class VirtualPowerPlant(Strategy):
-    """Declares its units at their costs, and bids for its load. Power is in MW and prices are per MWh."""
+    """Declares its units at their costs, and bids for its load. Power is in MW and prices are per MWh.
+
+    Each declaration of a store restates its charge. So it declares its store once, and again only after a
+    restart, a lost command or a measurement, then with the present charge.
+    """
 
     columns = ()
     optional_columns = ("wind_mw", "solar_mw", "load_mw")

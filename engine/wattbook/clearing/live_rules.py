@@ -2,6 +2,11 @@
 
 A unit that needs make-whole runs only if those who gain from it can pay for it. That is judged against
 the same auction without such units, which stands where they cannot.
+
+Several participants' units are left out one owner at a time, the dearest first: together, an invented start
+cost would fall on those who gain from a real one. Where another unit would start instead, its levies count
+in the comparison, so that the gain is the start cost that is saved. After a comparison that ran out of time,
+a unit runs only if it beats that comparison's bound, or serves load that would go without.
 """
 
 from collections import defaultdict

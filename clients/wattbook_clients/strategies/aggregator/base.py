@@ -31,7 +31,12 @@ class Delivery(NamedTuple):
 
 @dataclass(kw_only=True)
 class Aggregator(Strategy):
-    """Subclasses choose the opening price. Inside, power is in MW and prices are per MWh."""
+    """Subclasses choose the opening price. Inside, power is in MW and prices are per MWh.
+
+    Later auctions get its full value. So it leaves energy that is cheaper than the grid's only where no
+    auction is left to mend a surprise: if there is just one, or if the last refuses charging that the plan
+    counted on. The second case is bounded by what the battery delivers.
+    """
 
     columns = ("load_mw", "shiftable_mw", "heat_mw", "price")
     default_side = "buy"

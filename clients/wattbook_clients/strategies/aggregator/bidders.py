@@ -86,6 +86,7 @@ class DemandResponseAggregator(HistoricalAggregator):
     degree: int = 2
     valley_subsidy: float = 51.0
     peak_subsidy: float = 296.0
+    """Both subsidies are the paper's."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -117,6 +118,7 @@ class ContractAggregator(Aggregator):
     """Buys everything at a fixed price outside the market, which its accounts show as grid purchases."""
 
     contract_price: float = 66.0
+    """A stand-in, since the paper gives none."""
 
     def __post_init__(self) -> None:
         check_range(self, "contract_price", low=0, high=1e6)

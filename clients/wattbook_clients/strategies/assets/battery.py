@@ -18,7 +18,16 @@ _REPLAN_SHARE = 0.3
 
 @dataclass(kw_only=True)
 class Battery(Device):
-    """Plans against expected prices, and offers only what it holds. Energy is in the market's unit."""
+    """Plans against expected prices, and offers only what it holds. Energy is in the market's unit.
+
+    It expects the profile's `price`, or else a running mean of the market's prices for each time of day,
+    which starts anew with the bot. Where it knows no price yet it plans with the tariff, and so only stores
+    its home's surplus. Without a home it needs no tariff.
+
+    A linear program finds the cheapest course over the open periods, and at least 36 hours, again after each
+    gate, auction and update. The price limits lie halfway between what the plan pays for charge and what it
+    gets. It holds its charge, what it has bought for earlier periods, and its home's unsold forecast surplus.
+    """
 
     measurements = ("charge", "charge_percent")
 

@@ -24,7 +24,11 @@ log = logging.getLogger("wattbook.bot")
 
 @dataclass(kw_only=True)
 class ElectricVehicle(Device):
-    """Gets `energy` by the deadline. What the market does not supply in time comes from the grid."""
+    """Gets `energy` by the deadline. What the market does not supply in time comes from the grid.
+
+    In continuous trading it quotes where the offers or the expected prices are lowest, and moves on from a
+    period that did not fill. More energy than fits into a whole stay is refused at the start.
+    """
 
     measurements = ("energy", "deadline")
 

@@ -1,4 +1,8 @@
-"""Fixed loads as bids at the highest price, and fixed infeed as offers at the lowest."""
+"""Fixed loads as bids at the highest price, and fixed infeed as offers at the lowest.
+
+Unserved load takes its reactive power with it. That has no price, so the bus is still priced at the cap.
+Only where Mvar alone is what the feeder cannot carry does load go unserved at a lower price.
+"""
 
 from dataclasses import replace
 

@@ -46,7 +46,26 @@ _POWERED = ("load", "sgen", "storage", "gen", "motor", "ward", "xward", "asymmet
 def from_pandapower(net: Any, settings: Settings | None = None) -> Case:
     """The network as a case of one period, whose `notes` name what is left out. `net` is left as it is.
 
-    Buses are named by their index, and units like `ext_grid0` and `gen3`.
+    Buses and lines:
+
+    - A bus is named by its index. Buses that closed switches join become the one with the lowest. The star
+      point of a three-winding transformer is `aux` and a number. A bus that no source reaches is left out.
+    - `min_vm_pu` and `max_vm_pu` are limits under `ac`. Where they are missing, the market's hold.
+    - A line is limited to `max_i_ka` at nominal voltage, and a transformer to `sn_mva`. Both are scaled by
+      `parallel`, `df` and `max_loading_percent`, which is 100 where it is missing.
+    - A tap stays at its `tap_pos`. It scales the reactance, and under `ac` the voltage.
+    - Under `ac`, line charging and iron losses are fixed loads of their size at 1 per unit.
+    - DC lines, converters, series compensators and a phase shift in a loop are refused.
+
+    Loads and generators:
+
+    - Whatever is not `controllable` is a fixed load, netted at each bus, with its three phases summed.
+    - External grids, generators and `controllable` elements are units, named like `ext_grid0` and `gen3`,
+      with their linear, quadratic or piecewise cost. What draws power has a negative output.
+    - Without limits, a unit with a cost runs from 0 up, and an external grid either way.
+    - A unit without a cost costs 0. It keeps its `p_mw` if it has no `max_p_mw`, or if nothing has a cost.
+    - A generator's `vm_pu` is left out, since only external grids and slack generators hold a voltage. So
+      are SimBench's profiles.
     """
     return _converted(deepcopy(net), settings, "the pandapower network")
 
