@@ -4,7 +4,7 @@ import gc
 from random import Random
 from time import process_time
 
-from wattbook import Cancel, Limit, Limits, Market, Settings
+from wattbook import Cancel, Command, Limit, Limits, Market, Settings
 from wattbook_clients.tools.bench.workloads import PERIOD, random_id
 
 SIZES = (10_000, 1_000_000)
@@ -35,7 +35,7 @@ def nanoseconds(levels: int) -> dict[str, float]:
         )
         for place, chosen in zip(PLACES, prices, strict=True):
             orders = [ask(f"{place} {ticks}", ticks) for ticks in chosen]
-            commands = [*orders, *(Cancel(f"c{order.id}", order.id) for order in orders)]
+            commands: list[Command] = [*orders, *(Cancel(f"c{order.id}", order.id) for order in orders)]
             started = process_time()
             for command in commands:
                 market.apply("bot", command)
