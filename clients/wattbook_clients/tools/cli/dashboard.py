@@ -51,7 +51,7 @@ def dashboard(
         ),
     ] = None,
 ) -> None:
-    """Show a running market on a web page, and each participant its own account."""
+    """Show the market and its accounts on a web page."""
     from ipaddress import ip_address
 
     from wattbook import mqtt
