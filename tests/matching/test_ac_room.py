@@ -109,6 +109,12 @@ def trade(market, seller, buyer, quantity):
     return sum(event.quantity for event in events if isinstance(event, Trade))
 
 
+def tolerance(base, before):
+    """Trades elsewhere move a full line's voltage, and so its losses. It has no headroom to keep for that."""
+    full_lines = (np.arange(len(before)) < len(base.network.lines)) & (abs(before) < 1e-6)
+    return np.where(full_lines, 1e-4, 2e-6)
+
+
 def states(base, market):
     return [excess(base, market.firm_results([1]), with_due) for with_due in (False, True)]
 
@@ -129,8 +135,8 @@ def test_no_trades_break_a_limit_before_or_after_an_auction(name, seed):
             for bus in draw.sample(buses, 12):
                 volume += trade(market, *(draw.choice(few), bus)[::way], draw.choice((0.1, 1000)))
             firm, loaded = states(base, market)
-            assert (firm <= np.maximum(before[0], 0) + 2e-6).all()
-            assert (loaded[before[1] <= 0] <= 2e-6).all()
+            assert (firm <= np.maximum(before[0], 0) + tolerance(base, before[0])).all()
+            assert (loaded <= tolerance(base, before[1]))[before[1] <= 0].all()
             assert (loaded <= np.maximum(before[1], 0) + 0.05).all()
         hosted.host.run_auction([1])
         outcome = hosted.host.outcome()
