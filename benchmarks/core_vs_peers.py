@@ -11,6 +11,7 @@ from typing import Any
 
 import liquibook
 from lightmatchingengine.lightmatchingengine import LightMatchingEngine, Side
+from minimal_liquibook_replay import Fills
 from orderly_chaos import LimitOrderBook
 from orderly_chaos import Side as ChaosSide
 from sorted_dict_book import SortedDictBook
@@ -29,32 +30,6 @@ from wattbook_clients.tools.bench.workloads import (
 
 COMMANDS = 300_000
 ROUNDS = 5
-
-
-class Fills(liquibook.OrderListener):  # type: ignore[misc]
-    """liquibook reports fills only to a listener, which must also take its other notices."""
-
-    volume = 0
-
-    def on_accept(self, order: object) -> None:
-        pass
-
-    def on_cancel(self, order: object) -> None:
-        pass
-
-    def on_fill(self, order: object, matched: object, quantity: int, cost: int) -> None:
-        self.volume += quantity
-
-    def on_replace(self, order: Any, added: int, ticks: int) -> None:
-        # The book reads an order's price from the order, which keeps its old one unless it is told.
-        order.accept()
-        order.replace(added, ticks)
-
-    def on_cancel_reject(self, order: object, reason: str) -> None:
-        pass
-
-    def on_replace_reject(self, order: object, reason: str) -> None:
-        pass
 
 
 def _rows(steps: Sequence[Step]) -> list[tuple[str, int, bool, int, int, int]]:

@@ -22,7 +22,6 @@ _ROOMY = Settings(limits=Limits(open_orders=10_000_000))
 
 def prepare(
     steps: Sequence[Step],
-    id_of: Callable[[int], str] = random_id,
     new_market: Callable[[], Market] = Market,
     bus_of: Callable[[Step], str | None] = lambda step: None,
 ) -> Callable[[], float]:
@@ -31,8 +30,8 @@ def prepare(
         (
             step.kind,
             step.participant,
-            id_of(step.number),
-            id_of(step.order) if step.kind in ("cancel", "modify") else "buy" if step.is_buy else "sell",
+            random_id(step.number),
+            random_id(step.order) if step.kind in ("cancel", "modify") else "buy" if step.is_buy else "sell",
             PERIODS[step.period],
             step.ticks / TICKS_PER_UNIT,
             float(step.quantity),
