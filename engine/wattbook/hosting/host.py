@@ -170,7 +170,7 @@ class Host:
         pieces: list[tuple[Award, ...]] = []
         if isinstance(entry, FinishAuction):
             outcome = changes_only(entry.outcome, self.market.schedules)
-            pieces, outcome = in_pieces(outcome, self.market.flexible_orders)
+            pieces, outcome = in_pieces(outcome, self.market.is_to_spread)
             if self._imperfect and last:
                 outcome = replace(outcome, status="feasible")
             self._notes.update(entry.notes)

@@ -1,7 +1,7 @@
 """An auction's outcome as the journal keeps it, and as one whole for those who read it."""
 
 from collections import Counter
-from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 from itertools import chain
 from typing import Any
@@ -36,7 +36,7 @@ def changes_only(outcome: Outcome, schedules: Callable[[Period], Mapping[str, Di
 
 
 def in_pieces(
-    outcome: Outcome, flexible: Container[tuple[str, str]]
+    outcome: Outcome, is_to_spread: Callable[[Award], bool]
 ) -> tuple[list[tuple[Award, ...]], Outcome]:
     """A large outcome's awards, and the rest of it with those to spread orders. A small one stays whole."""
     if len(outcome.awards) <= 2 * AWARDS_AT_ONCE:
@@ -44,8 +44,7 @@ def in_pieces(
     ordinary: list[Award] = []
     others: list[Award] = []
     for award in outcome.awards:
-        is_spread = award.option is None and (award.participant, award.id) in flexible
-        (others if is_spread else ordinary).append(award)
+        (others if is_to_spread(award) else ordinary).append(award)
     pieces = [tuple(ordinary[at : at + AWARDS_AT_ONCE]) for at in range(0, len(ordinary), AWARDS_AT_ONCE)]
     return pieces, replace(outcome, awards=tuple(others))
 

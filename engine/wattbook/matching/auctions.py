@@ -142,6 +142,9 @@ class Auctions:
             order.bus if state.networked else None,
         )
 
+    def is_to_spread(self, award: Award) -> bool:
+        return award.option is None and (award.participant, award.id) in self._flexible.orders
+
     def hold(self, entry: HoldAwards) -> None:
         """Check a part of a large outcome, and keep it. One that does not fit will fail the auction."""
         if self.decided is not None:
@@ -149,9 +152,7 @@ class Auctions:
         finish = entry.finish
         books = {book.period: book for book in self._books(finish.periods if finish else None)}
         found = self.held_misfit or misfit(self._state, Outcome(awards=entry.awards), books, self.held)
-        if any(
-            one.option is None and (one.participant, one.id) in self._flexible.orders for one in entry.awards
-        ):
+        if any(map(self.is_to_spread, entry.awards)):
             found = "a spread order's awards must come together, and cannot be held"
         self.held.update(zip(map(award_key, entry.awards), entry.awards, strict=True))
         if finish is not None and not found:

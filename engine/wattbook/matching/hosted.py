@@ -3,7 +3,7 @@
 A host reads what is here, and changes the market only through `run` and `apply`.
 """
 
-from collections.abc import Container, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Literal, NamedTuple, Self
 
 from wattbook.matching import dispatch, invariants, snapshot
@@ -13,7 +13,7 @@ from wattbook.matching.flexible import AuctionOrder, option_count, parent_of, pe
 from wattbook.matching.lines import Room
 from wattbook.matching.market import Market
 from wattbook.matching.refusal import Refusal
-from wattbook.protocol.auction import AuctionBook, BookOrder, Dispatch
+from wattbook.protocol.auction import AuctionBook, Award, BookOrder, Dispatch
 from wattbook.protocol.commands import Command, UpdateNetwork
 from wattbook.protocol.entries import Configure, FinishAuction, Register, SetLines, SetRoom
 from wattbook.protocol.periods import Period
@@ -189,10 +189,9 @@ class HostedMarket(Market):
         """Its ordinary orders, a few at a time. They are frozen, so other periods may trade in between."""
         return self._parts.auctions.order_batches(part)
 
-    @property
-    def flexible_orders(self) -> Container[tuple[str, str]]:
-        """By participant and id."""
-        return self._parts.flexible.orders
+    def is_to_spread(self, award: Award) -> bool:
+        """Whether an award is to a spread order, whose awards cannot be held."""
+        return self._parts.auctions.is_to_spread(award)
 
     def schedules(self, period: Period) -> Mapping[str, Dispatch]:
         book = self._parts.state.find_book(period)
